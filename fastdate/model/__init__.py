@@ -1,0 +1,1 @@
+"""The state and the factors of the posterior."""

@@ -1,0 +1,1 @@
+"""Starting states, the schedule, warm-up, stopping and diagnostics."""
