@@ -27,6 +27,10 @@ def is_nexus(text: str) -> bool:
     return re.match(r"\s*#nexus|\s*begin\s+\w+\s*;", text, re.IGNORECASE) is not None
 
 
+def starts_with_tree(text: str) -> bool:
+    return is_nexus(text) or text.startswith("(", _end_of(_PREAMBLE, text, 0))
+
+
 def find_trees(text: str, source: str) -> list[TreeText]:
     """Cut a file into its trees without parsing them."""
     spans = _nexus_spans(text, source) if is_nexus(text) else _newick_spans(text)

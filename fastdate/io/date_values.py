@@ -1,0 +1,185 @@
+"""One date as users write it, read as an interval of forward time."""
+
+import math
+import re
+from collections.abc import Iterable
+from typing import NamedTuple, TypeAlias
+
+from fastdate.errors import InputError
+from fastdate.io.calendar import decimal_year, month_lengths
+from fastdate.io.numbers import Numbers
+from fastdate.io.tables import is_missing
+from fastdate.io.text import shown
+
+Interval: TypeAlias = tuple[float, float]
+UNKNOWN: Interval = (-math.inf, math.inf)
+
+_NO_DATE = re.compile(r"unknown|missing|not (?:provided|collected|available|applicable)|x+(?:-xx)*")
+_MONTHS = "january february march april may june july august september october november december"
+_CLOCK = re.compile(r"(?:t|,? +)\d\d?:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[ap]m|z|utc|[-+]\d\d:?\d\d)?$")
+_YEAR_FIRST = re.compile(r"(-?\d[\dx]{3})(?:([-/._])(\d\d?|xx)\2(\d\d?|xx)|[-/](\d\d?|xx))", re.A)
+_YEAR_LAST = re.compile(r"(\d\d?)([-/._]) ?(\d\d?)\2 ?(\d{4})", re.ASCII)
+_MONTH_YEAR = re.compile(r"(\d\d?)[-/](\d{4})", re.ASCII)
+_COMPACT = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])", re.ASCII)
+_SHORT_YEAR = re.compile(r"(?:\d\d?[-/. ])?(?:\d\d?[-/.]\d\d?|[a-z]{3,9})[-/. ]\d\d")
+_BARE_YEAR = re.compile(r"[12]\d{3}", re.ASCII)
+_LONGEST = 100
+_LATEST_YEAR = 3000
+
+
+class _Day(NamedTuple):
+    """A calendar date as written. A year may hold x; a month or day of 0 is unknown."""
+
+    year: str
+    month: int
+    day: int
+    either_order: bool = False  # the month and the day may be the other way round
+
+
+class DateReader:
+    """Reads the dates of one column, all of which decide what an ambiguous one means."""
+
+    def __init__(self, values: Iterable[str], *, semicolons: bool = False) -> None:
+        ends = [end for value in dict.fromkeys(values) for end in _ends(_tidy(value))]
+        days = {end: day for end in ends if (day := _day(end))}
+        self.calendar = bool(days)
+        self.whole_years = False  # whether a bare year has been read as an interval
+        self._numbers = Numbers(ends, semicolons=semicolons)
+        open_order = [(end, day) for end, day in days.items() if day.either_order]
+        self._day_first = next((end for end, day in open_order if day.month > 12 >= day.day), None)
+        self._month_first = next(
+            (end for end, day in open_order if day.day > 12 >= day.month), None
+        )
+        self._known: dict[str, Interval] = {}
+
+    def read(self, value: str, place: str) -> Interval:
+        if value not in self._known:
+            text = _tidy(value)
+            # TreeTime's square brackets hold decimal years, even where they have no decimals.
+            ends = [self._end(end, place, exact=text.startswith("[")) for end in _ends(text)]
+            if None in ends:
+                raise InputError(f"{place}: {_complaint(value)}")
+            (low, _), (_, high) = ends[0] or UNKNOWN, ends[-1] or UNKNOWN
+            if low > high:
+                raise InputError(
+                    f"{place}: in {shown(value)} the earliest date is after the latest (min above "
+                    "max). Swap them: time runs forward, so -20 comes before -10."
+                )
+            self._known[value] = (low, high)
+        return self._known[value]
+
+    def _end(self, text: str, place: str, exact: bool) -> Interval | None:
+        if is_missing(text) or _NO_DATE.fullmatch(text):
+            return UNKNOWN
+        day = _day(text)
+        if day is None and self.calendar and not exact and _BARE_YEAR.fullmatch(text):
+            day, self.whole_years = _Day(text, 0, 0), True
+        if day is not None:
+            try:
+                return _interval(self._ordered(day, text, place))
+            except InputError:
+                raise
+            except (ValueError, IndexError):
+                raise InputError(
+                    f"{place}: the calendar has no date {shown(text)}. Correct it, as YYYY-MM-DD."
+                ) from None
+        number = self._numbers.read(text, place)
+        if number is not None and self.calendar and number > _LATEST_YEAR:
+            raise InputError(
+                f"{place}: {shown(text)} is no year, yet it stands among calendar dates. If it is "
+                "a spreadsheet's count of days, format the cell as YYYY-MM-DD."
+            )
+        return (number, number) if number is not None and abs(number) < 1e50 else None
+
+    def _ordered(self, day: _Day, text: str, place: str) -> _Day:
+        if not day.either_order or day.month == day.day or min(day.month, day.day) > 12:
+            return day
+        if self._day_first and self._month_first:
+            cause = (
+                f"{shown(self._day_first)} has the day first and "
+                f"{shown(self._month_first)} has the month first"
+            )
+        elif self._day_first or self._month_first:
+            return _Day(day.year, day.day, day.month) if self._day_first else day
+        else:
+            cause = "no other date settles the order of day and month"
+        raise InputError(
+            f"{place}: the date {shown(text)} is ambiguous: {cause}. Write dates as YYYY-MM-DD."
+        )
+
+
+def is_date(value: str) -> bool:
+    """Whether a value is meant as a date, valid or not."""
+    ends = [end for end in _ends(_tidy(value)) if not is_missing(end)]
+    number = re.compile(r"-?\d+(?:[.,]\d+)?", re.ASCII)
+    return bool(ends) and all(_day(end) or number.fullmatch(end) for end in ends)
+
+
+def _tidy(value: str) -> str:
+    text = re.sub("[\u2010-\u2013\u2212]", "-", " ".join(value.lower().split()))
+    return text.strip("'\"") if len(text) <= _LONGEST else "too long"
+
+
+def _ends(text: str) -> list[str]:
+    """The two ends of a range, "" where it is open, or else the value alone."""
+    if bound := re.fullmatch(r"([blu]) ?\((.*)\)", text):
+        inside = bound[2].strip()
+        if bound[1] != "b":
+            return [inside, ""] if bound[1] == "l" else ["", inside]
+        ends = inside.split(";" if ";" in inside else ",")
+    elif text.startswith("[") and text.endswith("]"):
+        ends = text[1:-1].split(":" if ":" in text else ",")
+    elif _day(text):
+        return [text]
+    elif ":" in text:
+        ends = text.split(":")
+    else:
+        ends = text.split("/")
+        if not all(_day(end.strip()) or _BARE_YEAR.match(end.strip()) for end in ends):
+            return [text]
+    return [end.strip() for end in ends] if len(ends) == 2 else [text]
+
+
+def _day(text: str) -> _Day | None:
+    text = _CLOCK.sub("", text) if ":" in text else text
+    if match := _YEAR_FIRST.fullmatch(text):
+        month, day = match[3] or match[5], match[4] or "xx"
+        return _Day(match[1], int(month.replace("x", "0")), int(day.replace("x", "0")))
+    if match := _YEAR_LAST.fullmatch(text):
+        return _Day(match[4], int(match[1]), int(match[3]), either_order=True)
+    if match := _MONTH_YEAR.fullmatch(text):
+        return _Day(match[2], int(match[1]), 0)
+    if match := _COMPACT.fullmatch(text):
+        return _Day(match[1], int(match[2]), int(match[3]))
+    return _day_in_words(text)
+
+
+def _day_in_words(text: str) -> _Day | None:
+    """13-Jun-2016, June 13th, 2016, Jun 2016 and the like."""
+    words = re.findall(r"[a-z]+|[0-9]+|[^-/.,_ ]", re.sub(r"(?<=\d)(?:st|nd|rd|th)\b", "", text))
+    numbers = sorted((word for word in words if word.isascii() and word.isdigit()), key=len)
+    names = [word for word in words if word not in numbers]
+    if len(names) != 1 or list(map(len, numbers)) not in ([4], [1, 4], [2, 4]):
+        return None
+    for month, name in enumerate(_MONTHS.split(), 1):
+        if len(names[0]) >= 3 and name.startswith(names[0]):
+            return _Day(numbers[-1], month, int(numbers[0]) if len(numbers) > 1 else 0)
+    return None
+
+
+def _interval(date: _Day) -> Interval:
+    """From the first day that it may be to the last."""
+    first, last = sorted(int(date.year.replace("x", digit)) for digit in "09")
+    month = date.month if first == last else 0
+    day = date.day if month else 0
+    final = day or month_lengths(last)[(month or 12) - 1]
+    return decimal_year(first, month or 1, day or 1), decimal_year(last, month or 12, final)
+
+
+def _complaint(value: str) -> str:
+    if _SHORT_YEAR.fullmatch(_tidy(value)):
+        return f"the date {shown(value)} is ambiguous: its year has two digits. Write YYYY-MM-DD."
+    return (
+        f"{shown(value)} is not a date. Write it like 2016.43, 2016-06-13, 2016-06 or "
+        "[2016.2:2016.4], or leave it empty if it is unknown."
+    )

@@ -1,0 +1,177 @@
+"""Tables as people and spreadsheets save them. The caller says what a header looks like."""
+
+import csv
+import os
+import re
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+from fastdate import limits
+from fastdate.errors import InputError
+from fastdate.io.text import PathLike, decode, read_bytes, shown
+
+HeaderTest: TypeAlias = Callable[[list[str]], bool]  # given the keys of a row's cells
+
+_DELIMITERS = "\t;,| "  # the later ones are the likelier to stand inside a cell or a title
+_TITLE_LINES = 100
+_MISSING = {"", "na", "n/a", "#n/a", "nan", "none", "null", "?", "-", "--", "\u2013", "\u2014"}
+_UNIT = re.compile(r"(?<=\S)\s*+(?:\([^()]*+\)|\[[^\[\]]*+\])\s*+$")
+_SPACED_CELL = re.compile(r'"([^"]*+)"|((?:,\s*+|\S)++)')
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]  # trimmed, and one for each column
+
+
+@dataclass(frozen=True)
+class Table:
+    source: str
+    delimiter: str
+    header: Row
+    rows: list[Row]
+    commented: list[int]  # lines below the header that start with "#"
+
+    @property
+    def keys(self) -> list[str]:
+        return [column_key(cell) for cell in self.header.cells]
+
+    def place(self, row: Row) -> str:
+        return f"{self.source}, line {row.line}"
+
+    def column(self, keys: Collection[str], meaning: str) -> int | None:
+        """The one column that goes by any of these keys."""
+        found = [index for index, key in enumerate(self.keys) if key in keys]
+        if len(found) > 1:
+            titles = " and ".join(shown(self.header.cells[index]) for index in found[:4])
+            raise InputError(
+                f"{self.place(self.header)}: the columns {titles} could each be the {meaning}. "
+                "Rename or remove all but one."
+            )
+        return found[0] if found else None
+
+
+def column_key(title: str) -> str:
+    """A column's title without case, punctuation or unit: "Min. age (Ma)" is "minage"."""
+    return re.sub(r"[\W_]+", "", _UNIT.sub("", title[:200]).casefold())
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def read_sheet(path: PathLike, is_header: HeaderTest) -> tuple[str, str]:
+    """The text of a file, or of the sheet of a workbook that has the table, and its name."""
+    source, content = os.fspath(path), read_bytes(path)
+    if content.startswith(b"PK\x03\x04"):
+        from fastdate.io.xlsx import sheets_as_text
+
+        sheets = sheets_as_text(content, source)
+        fitting = [key for key, text in sheets.items() if _header(text.split("\n"), is_header)]
+        titles = fitting or list(sheets)
+        if len(titles) > 1:
+            raise InputError(
+                f"{source}: the sheets {', '.join(map(shown, titles))} could each be the table. "
+                "Save the right one as a file of its own."
+            )
+        text = sheets[titles[0]] if titles else ""
+        if len(sheets) > 1:
+            source = f"{source}, sheet {shown(titles[0])}"
+    else:
+        text = decode(content, source)
+    if not text.strip():
+        raise InputError(f"{source} is empty. Check that it is the right file, and was saved.")
+    return text, source
+
+
+def find_table(text: str, source: str, is_header: HeaderTest) -> Table | None:
+    """None if no line near the top is a header."""
+    lines = text.split("\n")
+    found = _header(lines, is_header)
+    if found is None:
+        return None
+    delimiter, header = found
+    width, titles = len(header.cells), [cell.casefold() for cell in header.cells]
+    rows, commented = [], []
+    for line, cells in _records(lines, header.line, delimiter, source):
+        first = next(filter(None, cells), None)
+        if first is None:
+            continue
+        if first.casefold() in titles and [cell.casefold() for cell in cells[:width]] == titles:
+            continue  # the header again, where files were joined
+        if cells[0].startswith("#") and not is_missing(cells[0]):
+            commented.append(line)
+            continue
+        if len(cells) > width:
+            cells = _rejoin_brackets(cells, delimiter)
+        if any(cells[width:]):
+            raise InputError(
+                f"{source}, line {line}: the row has more cells than the header's {width}. Put "
+                f"double quotes around a cell that holds {delimiter!r}, or name every column."
+            )
+        rows.append(Row(line, cells[:width] + [""] * (width - len(cells))))
+    return Table(source, delimiter, header, rows, commented)
+
+
+def _header(lines: list[str], is_header: HeaderTest) -> tuple[str, Row] | None:
+    top = list(enumerate(lines[:_TITLE_LINES], 1))
+    for delimiter in _DELIMITERS:
+        for number, line in top:
+            if delimiter not in line or len(line) >= csv.field_size_limit():
+                continue
+            # A remark may use the words of a header, but the rows below are not cut like it.
+            below = [other for other in lines[number : number + _TITLE_LINES] if other.strip()]
+            cut_alike = not below or any(delimiter in other for other in below)
+            if cut_alike and not (delimiter == " " and line.startswith("#")):
+                cells = _split(line, delimiter)
+                while cells and not cells[-1]:
+                    cells.pop()
+                if len(cells) <= limits.MAX_COLUMNS and is_header(list(map(column_key, cells))):
+                    return delimiter, Row(number, cells)
+    return None
+
+
+def _split(line: str, delimiter: str, strict: bool = False) -> list[str]:
+    if delimiter == " ":
+        return [quoted or bare for quoted, bare in _SPACED_CELL.findall(line)]
+    if '"' in line:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True, strict=strict))
+    else:
+        cells = line.split(delimiter)
+    return [cell.strip().strip("\u200b") for cell in cells]
+
+
+def _records(lines: list[str], start: int, delimiter: str, source: str) -> Iterator[Row]:
+    """The rows after line `start`. A quoted cell may run over several lines."""
+    mark = re.escape(delimiter)
+    opens = re.compile(rf'(?:^|{mark}) *+"(?:[^"]++|"")*+$')
+    while start < len(lines):
+        end = start + 1
+        quotes = lines[start].count('"')
+        if quotes % 2 and delimiter != " " and opens.search(lines[start]):
+            while quotes % 2 and end < len(lines):
+                quotes, end = quotes + lines[end].count('"'), end + 1
+        try:
+            broken = end > start + 1
+            cells = _split(" ".join(lines[start:end]), delimiter, strict=broken)
+        except csv.Error:
+            raise InputError(
+                f"{source}, line {start + 1}: a double quote opens a cell that is never closed, "
+                "or is too long. Close the quote or remove it."
+            ) from None
+        yield Row(start + 1, cells)
+        start = end
+
+
+def _rejoin_brackets(cells: list[str], delimiter: str) -> list[str]:
+    """Mend `B(1,2)` in a hand-written CSV file, where it was not quoted."""
+    groups: list[list[str]] = []
+    depth = 0
+    for cell in cells:
+        if depth <= 0:
+            groups.append([])
+            depth = 0
+        groups[-1].append(cell)
+        depth += cell.count("(") + cell.count("{") - cell.count(")") - cell.count("}")
+    return cells if depth > 0 else [delimiter.join(group) for group in groups]

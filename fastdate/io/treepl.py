@@ -1,0 +1,65 @@
+"""The calibrations and the number of sites in a treePL configuration."""
+
+import re
+from dataclasses import dataclass, field
+
+from fastdate.errors import InputError
+from fastdate.io.numbers import Numbers
+from fastdate.io.text import shown
+
+_SETTING = re.compile(r"(mrca|min|max|numsites)\b\s*+(=?)\s*+(.*)", re.IGNORECASE)
+_SIGN = re.compile(r"^[ \t]*+(?:mrca|min|max|numsites|treefile)[ \t]*+=", re.I | re.MULTILINE)
+
+
+@dataclass
+class Clade:
+    name: str
+    taxa: str
+    line: int
+    bounds: dict[str, float] = field(default_factory=dict)  # "min" and "max"
+
+
+def is_treepl(text: str) -> bool:
+    return _SIGN.search(text) is not None
+
+
+def parse_treepl(text: str, source: str) -> tuple[list[Clade], int | None]:
+    """The clades, and numsites. The other keys steer treePL's optimiser and mean nothing here."""
+    settings = []
+    for line, raw in enumerate(text.split("\n"), 1):
+        if setting := _SETTING.fullmatch(re.sub(r"(?:^|\s)#.*", "", raw).strip()):
+            key, words = setting[1].lower(), setting[3].split(maxsplit=1)
+            if not setting[2] or len(words) != (1 if key == "numsites" else 2):
+                shape = {"mrca": "NAME tip1 tip2", "numsites": "N"}.get(key, "NAME age")
+                raise InputError(
+                    f"{source}, line {line}: cannot read {shown(raw)}. Write '{key} = {shape}'."
+                )
+            settings.append((line, key, words[0], words[-1]))
+    numbers = Numbers(value for _, key, _, value in settings if key != "mrca")
+    clades: dict[str, Clade] = {}
+    sites = None
+    for line, key, name, value in sorted(settings, key=lambda setting: setting[1] != "mrca"):
+        where = f"{source}, line {line}"
+        if key == "mrca":
+            if clades.setdefault(name, Clade(name, value, line)).taxa != value:
+                raise InputError(
+                    f"{where}: {shown(name)} is already defined on line {clades[name].line}. "
+                    "Give each mrca a name of its own."
+                )
+        elif key == "numsites":
+            count = numbers.read(value, where)
+            if count is None or count < 1 or count % 1:
+                raise InputError(
+                    f"{where}: numsites is {shown(value)}. Give the whole number of sites."
+                )
+            sites = int(count)
+        elif name not in clades:
+            raise InputError(
+                f"{where}: no mrca is named {shown(name)}. Correct the name, or add the line "
+                f"'mrca = {name} tip1 tip2'."
+            )
+        elif (age := numbers.read(value, where)) is None:
+            raise InputError(f"{where}: the age {shown(value)} is not a number. Correct it.")
+        elif clades[name].bounds.setdefault(key, age) != age:
+            raise InputError(f"{where}: {shown(name)} already has another {key}. Remove one.")
+    return list(clades.values()), sites
