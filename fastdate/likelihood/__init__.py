@@ -1,0 +1,1 @@
+"""Felsenstein's likelihood of an alignment on an unrooted tree."""
