@@ -5,13 +5,14 @@ import pytest
 from scipy import special, stats
 
 from fastdate.io.alignments import read_alignment
-from fastdate.likelihood import pruning, traversal
+from fastdate.likelihood import pruning, repeats
 from fastdate.likelihood.alignment import Alignment
 from fastdate.likelihood.fit import find_peak
 from fastdate.likelihood.gradient import gradient
 from fastdate.likelihood.joining import neighbour_joining, pairwise_distances
 from fastdate.likelihood.partitioned import Partition, PartitionedModel
 from fastdate.likelihood.pruning import log_likelihood
+from fastdate.likelihood.repeats import FixedTopology
 from fastdate.likelihood.simulate import simulate_letters
 from fastdate.likelihood.spelling import parse_model
 from fastdate.likelihood.substitution import Substitution
@@ -53,6 +54,13 @@ def model_of(alignment, *names):
     )
 
 
+def both_ways(model, tree, distance):
+    """The log-likelihood of a model without parameters, by plain pruning and with repeats."""
+    point = distance[None], np.zeros((1, 0))
+    planned = FixedTopology.plan(model, tree)
+    return [log_likelihood(model, tree, *point)[0], planned.log_likelihood(*point)[0]]
+
+
 def simulated(rng, name, tree, distance, sites):
     model = Substitution(parse_model(name))
     letters = simulate_letters(rng, model, model.start(), tree, distance, sites)
@@ -71,8 +79,7 @@ def random_ends(rng, tips, ladder=False):
 @pytest.mark.parametrize(("data", "name", "expected"), IQ_TREE)
 def test_log_likelihood_equals_iq_tree(data, name, expected):
     model = model_of(read_alignment(CASES / f"{data}.fasta"), name)
-    value = log_likelihood(model, TREE, DISTANCE[None], np.zeros((1, 0)))
-    assert value[0] == pytest.approx(expected, abs=0.01)
+    assert both_ways(model, TREE, DISTANCE) == pytest.approx([expected] * 2, abs=0.01)
 
 
 def test_sampled_parameters_mean_what_their_names_say():
@@ -126,7 +133,7 @@ def test_two_thousand_tips_do_not_underflow(ladder):
     tree = Traversal.from_ends(random_ends(rng, 2000, ladder))
     distance = rng.exponential(0.3, 3997)
     alignment = simulated(rng, "JC", tree, distance, 5)
-    value = log_likelihood(model_of(alignment, "JC"), tree, distance[None], np.zeros((1, 0)))
+    values = both_ways(model_of(alignment, "JC"), tree, distance)
 
     # The same sum in logarithms, which needs no scaling.
     is_state = alignment.letters[:, :, None] == np.frombuffer(b"ACGT", dtype=np.uint8)
@@ -137,13 +144,14 @@ def test_two_thousand_tips_do_not_underflow(ladder):
         seen[edge] = np.logaddexp.reduce(np.log(transition) + lower[:, None], axis=2)
     by_site = special.logsumexp(seen[edge] + tips[0], axis=1) - np.log(4)
     assert by_site.max() < -800
-    assert value[0] == pytest.approx(by_site.sum(), abs=1e-6)
+    assert values == pytest.approx([by_site.sum()] * 2, abs=1e-6)
 
 
 @pytest.fixture
 def rescaled(monkeypatch):
     """A partitioned model on 14 tips, made to rescale often and to work in several blocks."""
-    monkeypatch.setattr(pruning, "RESCALE_AFTER", traversal.RESCALE_AFTER // 5)
+    monkeypatch.setattr(pruning, "RESCALE_AFTER", 3)
+    monkeypatch.setattr(repeats, "RESCALE_AFTER", 3)
     monkeypatch.setattr(pruning, "BLOCK", 1000)
     rng = np.random.default_rng(0)
     tree, distance = Traversal.from_ends(random_ends(rng, 14)), rng.exponential(0.1, 25)
@@ -169,7 +177,7 @@ def test_gradient_equals_finite_differences(rescaled):
     step = 1e-7 * np.eye(len(point))
     points = np.vstack([point + step, point - step, point])
     values = log_likelihood(model, tree, points[:, :25], points[:, 25:])
-    value, *slopes = gradient(model, tree, point[:25], point[25:])
+    value, *slopes = gradient(FixedTopology.plan(model, tree), point[:25], point[25:])
     assert value == pytest.approx(values[-1])
     expected = (values[: len(point)] - values[len(point) : -1]) / 2e-7
     assert np.concatenate(slopes) == pytest.approx(expected, rel=1e-4, abs=1e-3)
@@ -192,7 +200,7 @@ def test_the_peak_and_neighbour_joining_recover_a_simulated_tree():
     rng = np.random.default_rng(0)
     truth = rng.uniform(0.03, 0.15, 9)
     model = model_of(simulated(rng, "K80{4}", TREE, truth, 20_000), "K80")
-    peak = find_peak(model, TREE)
+    peak = find_peak(FixedTopology.plan(model, TREE))
     assert (np.abs(peak.distance - truth) < 5 * np.sqrt(1.5 * truth / 20_000)).all()
     assert model.values(peak.vector[None])["kappa"][0] == pytest.approx(4, rel=0.1)
 

@@ -8,6 +8,7 @@ import numpy as np
 from fastdate.arrays import Floats, Ints
 from fastdate.likelihood.gradient import gradient
 from fastdate.likelihood.partitioned import PartitionedModel
+from fastdate.likelihood.repeats import FixedTopology
 from fastdate.likelihood.traversal import Traversal
 
 # A distance this long is saturated, and the likelihood is flat beyond it.
@@ -43,26 +44,28 @@ def parsimony_distances(model: PartitionedModel, traversal: Traversal) -> Floats
 
 
 def slopes(
-    model: PartitionedModel, traversal: Traversal, distance: Floats, vector: Floats
+    likelihood: FixedTopology, distance: Floats, vector: Floats
 ) -> tuple[float, Floats, Floats]:
     """`gradient`, of the likelihood times the prior of the parameters."""
-    value, by_distance, by_vector = gradient(model, traversal, distance, vector)
+    model = likelihood.model
+    value, by_distance, by_vector = gradient(likelihood, distance, vector)
     step = 1e-5 * np.eye(model.size)
     prior = model.log_prior(np.vstack([vector, vector + step, vector - step]))
     by_vector += (prior[1 : 1 + model.size] - prior[1 + model.size :]) / 2e-5
     return value + prior[0], by_distance, by_vector
 
 
-def find_peak(model: PartitionedModel, traversal: Traversal) -> Peak:
+def find_peak(likelihood: FixedTopology) -> Peak:
     """Maximise likelihood x prior, with a penalty that keeps distances from 0 and infinity.
 
     A branch with no substitution ends up a fraction of one long; others are hardly touched.
     """
+    model, traversal = likelihood.model, likelihood.traversal
     edges, one = len(traversal.order), 1 / model.sites
 
     def objective(point: Floats) -> tuple[float, Floats]:
         distance = np.exp(point[:edges])
-        value, by_distance, by_vector = slopes(model, traversal, distance, point[edges:])
+        value, by_distance, by_vector = slopes(likelihood, distance, point[edges:])
         far = (distance / SATURATED) ** 2
         value += 0.5 * (np.log(distance / (distance + one)) - far).sum()
         by_log = by_distance * distance + 0.5 * one / (distance + one) - far
