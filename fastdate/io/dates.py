@@ -28,7 +28,7 @@ _SPANNING = {
     "/": re.compile(r"(?<=/)(?:19|20)\d\d(?:/\d\d?){1,2}$"),
 }
 _YEARS = (1500, 2200)  # numbers whose latest falls here are taken for calendar years
-_SPREADSHEET_DAYS = (25_000, 55_000)  # 1968 to 2050, counted from 1900
+_SPREADSHEET_DAY = re.compile(r"[34][0-9]{4}")  # 1982 to 2036, counted from 1900
 
 
 @dataclass(frozen=True)
@@ -84,6 +84,12 @@ def read_dates(path: PathLike, names: Sequence[str], *, lenient: bool = False) -
         notes.append(f"{source} dates only ancestors, so every tip is at 0.")
     elif not dated:
         raise _no_dates(source, tips, unknown, matched)
+    elif all(_SPREADSHEET_DAY.fullmatch(entry.value) for entry in dated.values()):
+        _, value, where = next(iter(dated.values()))
+        raise InputError(
+            f"{where}: {shown(value)} is ambiguous: it may be a spreadsheet's count of days. "
+            f"Format the column as YYYY-MM-DD, or write {value}.0 if it is a time in your own unit."
+        )
     result = _finish(bounds, names, reader, source, notes, nodes)
     if unknown:
         # The tips that still lack a date are the ones that a stray name may have meant.
@@ -170,11 +176,6 @@ def _finish(
         notes.append(
             f"{source} has no calendar dates, so a bare year is an exact time; "
             "write 2020-XX-XX for any day of 2020."
-        )
-    if _SPREADSHEET_DAYS[0] < known.min() and known.max() < _SPREADSHEET_DAYS[1]:
-        warnings.append(
-            f"{source}: the dates look like a spreadsheet's count of days, and were read as plain "
-            "numbers, so ages and rates are in days. For years, format the column as YYYY-MM-DD."
         )
     if undated := [names[tip] for tip in np.flatnonzero(np.isinf(bounds).all(axis=1)).tolist()]:
         warnings.append(

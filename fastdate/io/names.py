@@ -11,20 +11,10 @@ from functools import cached_property
 
 from fastdate.errors import InputError
 from fastdate.io.newick import QUOTED, unquote
-from fastdate.io.text import PathLike, read_text, shown
+from fastdate.io.text import PathLike, read_text, shown, windows_bytes
 
 # A file does not state its code page, but a name that matches a tip under one of these settles it.
-_CODE_PAGES = (
-    "utf-8",
-    "cp1250",
-    "cp1251",
-    "cp1253",
-    "cp1254",
-    "cp850",
-    "mac_roman",
-    "cp932",
-    "gbk",
-)
+_CODE_PAGES = "utf-8 cp1250 cp1251 cp1253 cp1254 cp1257 cp850 mac_roman cp932 cp936 cp949 cp950"
 _NEIGHBOURS = 25
 _SHOWN = 5
 
@@ -40,10 +30,10 @@ class TipNames:
         if name in self._index:
             return self._index[name]
         spellings = [unquote(name) if re.fullmatch(QUOTED, name) else name]
-        if not name.isascii():
-            for code_page in _CODE_PAGES:
+        if not name.isascii() and (raw := windows_bytes(spellings[0])):
+            for code_page in _CODE_PAGES.split():
                 with contextlib.suppress(UnicodeError):
-                    spellings.append(_misdecoded_bytes(spellings[0]).decode(code_page))
+                    spellings.append(raw.decode(code_page))
         found = (self._canonical.get(_canonical(spelling)) for spelling in spellings)
         return next((tip for tip in found if tip is not None), None)
 
@@ -102,14 +92,6 @@ class TipNames:
     @cached_property
     def _sorted(self) -> tuple[list[str], list[str]]:
         return sorted(self._loose), sorted(key[::-1] for key in self._loose)
-
-
-def _misdecoded_bytes(name: str) -> bytes:
-    """Undo the decoding of a file that was not Unicode."""
-    try:
-        return name.encode("cp1252")
-    except UnicodeError:
-        return name.encode("latin-1")
 
 
 def _canonical(name: str) -> str:

@@ -30,6 +30,9 @@ _NOT_TEXT = {
     b"%PDF-": "a PDF document",
     b"{\\rtf": "a rich-text document",
 }
+# Windows-1252, with its five unused bytes kept so that the decoding can be undone.
+_WINDOWS = "".join(bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(256))
+_ESCAPED = re.compile("[\udc80-\udcff]")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
@@ -112,16 +115,31 @@ def decode(content: bytes, source: str) -> str:
                 f"{source}, byte {error.start + 1}: the {encoding.upper().removesuffix('-SIG')} "
                 "text is cut off or damaged, or the file is binary. Save it again as UTF-8 text."
             ) from None
-        try:
-            text = content.decode("cp1252")
-        except UnicodeDecodeError:
-            text = content.decode("latin-1")
-    if "\x00" in text or _CONTROL.search(text, 0, 1 << 16):
+        text = _decode_legacy(content)
+    control = _CONTROL.search(text, 0, 1 << 16)
+    if (at := control.start() if control else text.find("\x00")) >= 0:
+        line = text.count("\n", 0, at) + 1
         raise InputError(
-            f"{source} is a binary file, not text. Check that it is the right file, "
-            "or save it as plain text."
+            f"{source} is a binary file, not text: line {line} holds {text[at]!r}. "
+            "Check that it is the right file, or save it as plain text."
         )
     return tidy(text)
+
+
+def _decode_legacy(content: bytes) -> str:
+    """Windows-1252, unless the file is UTF-8 but for a few bytes pasted in from elsewhere."""
+    head = content[: 1 << 20].decode("utf-8", "replace")
+    stray = head.count("\ufffd")
+    if len(head) - len(head.encode("ascii", "ignore")) > 2 * stray or not stray:
+        escaped = content.decode("utf-8", "surrogateescape")
+        return _ESCAPED.sub(lambda byte: _WINDOWS[ord(byte[0]) - 0xDC00], escaped)
+    return codecs.charmap_decode(content, "strict", _WINDOWS)[0]
+
+
+def windows_bytes(text: str) -> bytes | None:
+    """The bytes behind text that was read as Windows-1252, to try another code page on."""
+    codes = [_WINDOWS.find(character) for character in text]
+    return None if -1 in codes else bytes(codes)
 
 
 def tidy(text: str) -> str:
