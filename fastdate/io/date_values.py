@@ -23,6 +23,9 @@ _MONTH_YEAR = re.compile(r"(\d\d?)[-/](\d{4})", re.ASCII)
 _COMPACT = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])", re.ASCII)
 _SHORT_YEAR = re.compile(r"(?:\d\d?[-/. ])?(?:\d\d?[-/.]\d\d?|[a-z]{3,9})[-/. ]\d\d")
 _BARE_YEAR = re.compile(r"[12]\d{3}", re.ASCII)
+_DECIMAL = re.compile(r"-?\d+[.,]\d+", re.ASCII)
+_DASH = re.compile("[\u2010-\u2013\u2212]")
+_NUMBER = re.compile(r"-?\d+(?:[.,]\d+)?", re.ASCII)
 _LONGEST = 100
 _LATEST_YEAR = 3000
 
@@ -111,17 +114,18 @@ class DateReader:
 def is_date(value: str) -> bool:
     """Whether a value is meant as a date, valid or not."""
     ends = [end for end in _ends(_tidy(value)) if not is_missing(end)]
-    number = re.compile(r"-?\d+(?:[.,]\d+)?", re.ASCII)
-    return bool(ends) and all(_day(end) or number.fullmatch(end) for end in ends)
+    return bool(ends) and all(_NUMBER.fullmatch(end) or _day(end) for end in ends)
 
 
 def _tidy(value: str) -> str:
-    text = re.sub("[\u2010-\u2013\u2212]", "-", " ".join(value.lower().split()))
+    text = _DASH.sub("-", " ".join(value.lower().split()))
     return text.strip("'\"") if len(text) <= _LONGEST else "too long"
 
 
 def _ends(text: str) -> list[str]:
     """The two ends of a range, "" where it is open, or else the value alone."""
+    if _NUMBER.fullmatch(text):
+        return [text]
     if bound := re.fullmatch(r"([blu]) ?\((.*)\)", text):
         inside = bound[2].strip()
         if bound[1] != "b":
@@ -141,6 +145,8 @@ def _ends(text: str) -> list[str]:
 
 
 def _day(text: str) -> _Day | None:
+    if _DECIMAL.fullmatch(text):  # the commonest form, and the slowest to rule out below
+        return None
     text = _CLOCK.sub("", text) if ":" in text else text
     if match := _YEAR_FIRST.fullmatch(text):
         month, day = match[3] or match[5], match[4] or "xx"
