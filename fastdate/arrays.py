@@ -1,4 +1,4 @@
-"""Names for the array types used throughout."""
+"""Names for the array types used throughout, and a typed sum by group."""
 
 from typing import Any, TypeAlias
 
@@ -9,3 +9,8 @@ Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.intp]
 Bools: TypeAlias = NDArray[np.bool_]
 Arrays: TypeAlias = dict[str, NDArray[Any]]
+
+
+def sum_by(index: Ints, values: NDArray[Any], size: int) -> Floats:
+    """The sum of the values at each index from 0 to size - 1."""
+    return np.bincount(index, values, size)  # type: ignore[return-value]

@@ -1,0 +1,88 @@
+"""The factors that tie ages to time: calibrations, and the limits that any state must keep."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fastdate.arrays import Bools, Floats, Ints
+from fastdate.model.calibration import Calibration
+from fastdate.model.priors import PriorStack
+from fastdate.model.state import TIMES, State
+from fastdate.model.term import Term
+from fastdate.tree.rooted import common_ancestors
+
+
+class Limits(Term):
+    """Parents are older than children, tips lie within their dates, the root on an allowed edge."""
+
+    name = "limits"
+    reads = TIMES | {"root_edge"}
+
+    def __init__(self, tip_low: Floats, tip_high: Floats, root_edges: Bools) -> None:
+        self.tip_low, self.tip_high, self.root_edges = tip_low, tip_high, root_edges
+        self.uncertain = np.flatnonzero(tip_low < tip_high)
+        self.serial = bool(tip_high.any())
+
+    def log_density(self, state: State) -> Floats:
+        valid = (state.duration.min(axis=1) > 0) & self.root_edges[state.root_edge]
+        if len(self.uncertain):
+            valid &= self.within_dates(state.age).all(axis=1)
+        return np.where(valid, 0.0, -np.inf)
+
+    def within_dates(self, age: Floats) -> Bools:
+        """(chains, tips of uncertain date)."""
+        tips = self.uncertain
+        return (age[:, tips] >= self.tip_low[tips]) & (age[:, tips] <= self.tip_high[tips])
+
+
+class Calibrations(Term):
+    """Each density applies to its tips' common ancestor, wherever the root puts that.
+
+    A fixed age has no density. It pins a node, and rules out the states in which it would land
+    on another.
+    """
+
+    name = "calibrations"
+    reads = frozenset({"age", "landing"})
+
+    def __init__(self, items: Sequence[Calibration], tip_count: int) -> None:
+        self.items = list(items)
+        self.densities = PriorStack([item.prior for item in items])
+        self.fixed = np.array([item.prior.fixed is not None for item in items], dtype=bool)
+        self.pinned = np.empty(0, dtype=np.intp)  # the node of each fixed age, set by `pin`
+        sets = [item.tips or (2 * tip_count - 2,) for item in items]
+        self._members = np.array([node for nodes in sets for node in nodes], dtype=np.intp)
+        self._starts = np.cumsum([0, *map(len, sets)])[:-1]
+        self._by_root_edge: dict[int, Ints] = {}
+
+    def __len__(self) -> int:
+        return len(self.items)
+
+    def pin(self, landing: Ints) -> None:
+        self.pinned = landing[self.fixed]
+
+    def land(self, parent: Ints, first_node: Ints | None = None) -> Ints:
+        """The calibrated nodes of one tree, or of each tree of a forest."""
+        members = self._members if first_node is None else self._members + first_node[:, None]
+        return common_ancestors(parent, members, self._starts) if self.items else members
+
+    def follow(self, state: State) -> State:
+        """The state with its calibrations moved to where its root and topology put them."""
+        if all(not item.tips for item in self.items):
+            return state
+        first, edges = state.layout.first_node, state.root_edge.tolist()
+        if state.revision.any():
+            return state.but(landing=self.land(state.parent(), first))
+        known = self._by_root_edge
+        if not known.keys() >= set(edges):
+            if len(known) > 10_000:
+                known.clear()
+            known.update(zip(edges, self.land(state.parent(), first) - first[:, None], strict=True))
+        return state.but(landing=np.array([known[edge] for edge in edges]) + first[:, None])
+
+    def log_density(self, state: State) -> Floats:
+        total = self.densities.log_density(state.age.take(state.landing)).sum(axis=1)
+        if len(self.pinned):
+            landing = state.landing[:, self.fixed] - state.layout.first_node[:, None]
+            total[(landing != self.pinned).any(axis=1)] = -np.inf
+        return total

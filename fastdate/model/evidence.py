@@ -1,0 +1,64 @@
+"""What the data say about the unrooted distances."""
+
+import numpy as np
+
+from fastdate.arrays import Floats
+from fastdate.model.state import State
+from fastdate.model.term import Term
+
+
+class Evidence(Term):
+    """Sees only the unrooted distances, which the four operators leave as they are."""
+
+    name = "evidence"
+    reads = frozenset()
+    kind: str
+    cost = 0.0  # of one sweep's work on the evidence for one chain, in nodes of a plain sweep
+
+    def log_density(self, state: State) -> Floats:
+        return np.zeros(len(state.age))
+
+    def start(self, chains: int, rng: np.random.Generator) -> dict[str, Floats]:
+        """Starting values for scalars of the evidence's own."""
+        return {}
+
+    def traced(self, scalars: dict[str, Floats]) -> dict[str, Floats]:
+        """Those scalars as users read them, each (chains,)."""
+        return {}
+
+
+class NoEvidence(Evidence):
+    kind = "none"
+
+
+class ExactDistances(Evidence):
+    """The distances are the tree file's lengths."""
+
+    kind = "exact"
+
+
+class LatentEvidence(Evidence):
+    """Distances are sampled. Edge by edge, the evidence is about d^count exp(-exposure d).
+
+    Local moves score that Poisson form. Unless `poisson` is true it is a stand-in, and they
+    correct for it with the full density.
+    """
+
+    reads = frozenset({"distance"})
+    poisson = False
+    count: Floats  # (edges,)
+    exposure: Floats  # (edges,)
+
+
+class Counts(LatentEvidence):
+    """Length x sites is Poisson with mean distance x sites. It is not rounded."""
+
+    kind = "counts"
+    poisson = True
+
+    def __init__(self, length: Floats, sites: float) -> None:
+        self.count = length * sites
+        self.exposure = np.full(len(length), float(sites))
+
+    def log_density(self, state: State) -> Floats:
+        return (self.count * np.log(state.distance) - self.exposure * state.distance).sum(axis=1)

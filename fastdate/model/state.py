@@ -1,0 +1,201 @@
+"""The unknowns of several chains, side by side in arrays."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastdate.arrays import Arrays, Bools, Floats, Ints
+
+Array = TypeVar("Array", bound=NDArray[Any])
+
+FIELDS = ("age", "distance", "split", "root_edge", "lower", "upper", "landing", "revision")
+TIMES = frozenset({"age", "lower", "upper"})
+DISTANCES = frozenset({"distance", "split", "root_edge"})
+RATES = TIMES | DISTANCES
+
+
+@dataclass(frozen=True)
+class Layout:
+    """All chains are indexed as one forest; these are the places of each chain's parts in it."""
+
+    chain: Ints  # (chains,), 0, 1, 2, ...
+    first_node: Ints
+    root: Ints
+    first_branch: Ints
+    spare: Ints  # the root edge's second branch
+
+
+@cache
+def layout_of(chains: int, nodes: int) -> Layout:
+    chain = np.arange(chains)
+    first_node, first_branch = chain * nodes, chain * (nodes - 1)
+    return Layout(chain, first_node, first_node + nodes - 1, first_branch, first_branch + nodes - 2)
+
+
+@dataclass(slots=True)
+class State:
+    """Ages, unrooted distances and the root's place. Rates are derived, never stored.
+
+    With n tips there are 2n-1 nodes (the root last), 2n-3 edges and 2n-2 branches. Branch e lies
+    on edge e; the root edge also carries the last, spare branch. A state is never changed in
+    place: `but` makes a new one, and keeps the cached values that the change leaves valid.
+    """
+
+    age: Floats  # (chains, nodes)
+    distance: Floats  # (chains, edges), in substitutions per site
+    split: Floats  # (chains,), the part of the root edge's distance on that edge's own branch
+    root_edge: Ints  # (chains,)
+    lower: Ints  # (chains, branches), the forest index of the node under each branch
+    upper: Ints  # (chains, branches), and of the node over it
+    landing: Ints  # (chains, calibrations), the forest index of each calibrated node
+    revision: Ints  # (chains,), raised by every change of the unrooted topology
+    scalars: dict[str, Floats]  # each (chains,) or (chains, k)
+    memo: dict[str, tuple[frozenset[str], NDArray[Any]]] = field(default_factory=dict)
+
+    def but(self, **changes: NDArray[Any]) -> "State":
+        """This state with some fields or scalars replaced."""
+        memo = {key: entry for key, entry in self.memo.items() if entry[0].isdisjoint(changes)}
+        fields: list[Any] = [changes.pop(name, getattr(self, name)) for name in FIELDS]
+        fields += [self.scalars | changes, memo]
+        return State(*fields)
+
+    def arrays(self) -> Arrays:
+        return {name: getattr(self, name) for name in FIELDS} | self.scalars
+
+    @staticmethod
+    def from_arrays(arrays: Arrays) -> "State":
+        fields: list[Any] = [arrays[name] for name in FIELDS]
+        fields.append({name: value for name, value in arrays.items() if name not in FIELDS})
+        return State(*fields)
+
+    def changes_from(self, other: "State") -> Arrays:
+        before = other.arrays()
+        return {name: value for name, value in self.arrays().items() if value is not before[name]}
+
+    def accept(self, proposal: "State", accepted: Bools) -> "State":
+        """The proposal in the accepted chains, and this state in the others."""
+        count = np.count_nonzero(accepted)
+        if count in (0, len(accepted)):
+            return proposal if count else self
+
+        def pick(new: NDArray[Any], old: NDArray[Any]) -> NDArray[Any]:
+            return np.where(accepted.reshape(-1, *(1,) * (new.ndim - 1)), new, old)
+
+        before = self.arrays()
+        changes = proposal.changes_from(self)
+        merged = self.but(**{name: pick(new, before[name]) for name, new in changes.items()})
+        for key, (reads, new) in proposal.memo.items():
+            if key in self.memo and key not in merged.memo:
+                merged.memo[key] = (reads, pick(new, self.memo[key][1]))
+        return merged
+
+    def remember(
+        self, key: str, reads: frozenset[str], compute: Callable[["State"], Array]
+    ) -> Array:
+        """A per-chain array that depends only on the named fields and scalars."""
+        entry = self.memo.get(key)
+        if entry is None:
+            entry = self.memo[key] = (reads, compute(self))
+        return entry[1]  # type: ignore[return-value]
+
+    @property
+    def layout(self) -> Layout:
+        return layout_of(*self.age.shape)
+
+    @property
+    def tip_count(self) -> int:
+        return (self.age.shape[1] + 1) // 2
+
+    @property
+    def root_branch(self) -> Ints:
+        """The forest index of the root edge's own branch."""
+        return self.layout.first_branch + self.root_edge
+
+    @property
+    def root_distance(self) -> Floats:
+        return self.distance[self.layout.chain, self.root_edge]
+
+    @property
+    def duration(self) -> Floats:
+        return self.remember("duration", TIMES, _duration)
+
+    @property
+    def branch_distance(self) -> Floats:
+        return self.remember("branch distance", DISTANCES, _branch_distance)
+
+    @property
+    def log_rate(self) -> Floats:
+        return self.remember("log rate", RATES, _log_rate)
+
+    @property
+    def above(self) -> Ints:
+        """The branch over each node. The root gets the spare, which makes it its own parent."""
+        return self.remember("above", frozenset({"lower"}), _above)
+
+    def parent(self) -> Ints:
+        """Each node's parent, flat over the forest."""
+        return self.upper.take(self.above).ravel()
+
+    def sibling(self, branches: Ints) -> Ints:
+        """The other branch under the same node."""
+        total = np.bincount(self.upper.ravel(), np.arange(self.upper.size), self.age.size)
+        return total[self.upper.take(branches)].astype(np.intp) - branches
+
+    def ends(self) -> Ints:
+        """The unrooted edges, (chains, edges, 2), by node number within a chain, smaller first."""
+        layout = self.layout
+        lower, upper = self.lower[:, :-1], self.upper[:, :-1].copy()
+        upper[layout.chain, self.root_edge] = self.lower[:, -1]
+        ends = np.stack([np.minimum(lower, upper), np.maximum(lower, upper)], axis=-1)
+        return ends - layout.first_node[:, None, None]
+
+    def by_branch(self, values: Floats) -> Floats:
+        """Per-edge values, (edges,) or (chains, edges), with the root edge's on both branches."""
+        result = np.empty(self.lower.shape)
+        result[:, :-1] = values
+        result[:, -1] = result.take(self.root_branch)
+        return result
+
+    def by_edge(self, values: Floats) -> Floats:
+        """Per-branch values, with those of the two root branches added together."""
+        result = values[:, :-1].copy()
+        result[self.layout.chain, self.root_edge] += values[:, -1]
+        return result
+
+    def with_branch_distance(self, distance: Floats) -> "State":
+        return self.but(distance=self.by_edge(distance), split=distance.take(self.root_branch))
+
+    def flip_root(self, flip: Bools) -> "State":
+        """The same tree, with the root's two branches trading numbers in the given chains."""
+        own, spare = self.root_branch[flip], self.layout.spare[flip]
+        lower = self.lower.copy()
+        lower.put(own, self.lower.take(spare))
+        lower.put(spare, self.lower.take(own))
+        split = np.where(flip, self.root_distance - self.split, self.split)
+        return self.but(lower=lower, split=split)
+
+
+def _duration(state: State) -> Floats:
+    return state.age.take(state.upper) - state.age.take(state.lower)
+
+
+def _branch_distance(state: State) -> Floats:
+    distance = state.by_branch(state.distance)
+    distance[:, -1] -= state.split
+    distance.put(state.root_branch, state.split)
+    return distance
+
+
+def _log_rate(state: State) -> Floats:
+    return np.log(state.branch_distance / state.duration)
+
+
+def _above(state: State) -> Ints:
+    above = np.empty(state.age.shape, dtype=np.intp)
+    above.ravel()[state.lower.ravel()] = np.arange(state.lower.size)
+    above[:, -1] = state.layout.spare
+    return above
