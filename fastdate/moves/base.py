@@ -1,0 +1,104 @@
+"""What every move has in common: acceptance, step tuning and a memory that can be saved."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from numpy.random import Generator
+
+from fastdate.arrays import Arrays, Bools, Floats
+from fastdate.model.posterior import Model
+from fastdate.model.state import State
+
+BACTRIAN_MODE = 0.95
+# Yang and Rodriguez (2013) find Bactrian steps best at this acceptance: 2.3 standard deviations.
+TARGET_ACCEPTANCE = 0.3
+BEST_STEP = 2.3
+
+
+def bactrian(rng: Generator, size: int | tuple[int, ...]) -> Floats:
+    """Symmetric steps of variance 1 that avoid zero: Normal around +-0.95."""
+    noise = rng.standard_normal(size) * (1 - BACTRIAN_MODE**2) ** 0.5
+    return np.copysign(BACTRIAN_MODE, rng.random(size) - 0.5) + noise
+
+
+def metropolis(log_ratio: Floats, rng: Generator) -> Bools:
+    """Accept with probability min(1, ratio). NaN is a rejection."""
+    return log_ratio + rng.standard_exponential(log_ratio.shape) > 0
+
+
+class Learner:
+    """Learns in warm-up only. All that it learns is in `memory`, which checkpoints save."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.memory: Arrays = {}
+        self.tuning = True
+
+    def observe(self, state: State) -> None:
+        """Called after every warm-up sweep."""
+
+    def learn(self, state: State) -> None:
+        """Called at the end of each window of warm-up."""
+
+
+class Move(Learner, ABC):
+    """Leaves the posterior invariant, in every chain."""
+
+    name: str
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        self.memory |= {"log_step": np.zeros(()), "calls": np.zeros(()), "tally": np.zeros(2)}
+
+    @abstractmethod
+    def step(self, state: State, rng: Generator) -> State: ...
+
+    def turns(self, sweep: int) -> int:
+        """How many steps to take in the given sweep."""
+        return 1
+
+    @property
+    def step_size(self) -> Floats:
+        return np.exp(self.memory["log_step"])
+
+    def record(self, accepted: Bools) -> float:
+        """Count proposals for the summary, and return the fraction accepted."""
+        count, tally = np.count_nonzero(accepted), self.memory["tally"]
+        tally[0] += count
+        tally[1] += accepted.size
+        return float(count / max(accepted.size, 1))
+
+    def tune(self, excess: float | Floats, *, largest: float = 15) -> None:
+        """Lengthen the steps where `excess` is positive, ever more gently."""
+        if self.tuning:
+            memory = self.memory
+            memory["calls"] += 1
+            changed = memory["log_step"] + excess * 2 / (memory["calls"] + 3) ** 0.7
+            memory["log_step"] = np.asarray(np.minimum(np.maximum(changed, -30), largest))
+
+    def learn(self, state: State) -> None:
+        # What was learned may call for other steps, so tuning starts briskly again.
+        self.memory["calls"] /= 3
+        self.memory["tally"][:] = 0
+
+
+class Metropolis(Move):
+    """One proposal per chain, scored by the factors of the posterior that it changes."""
+
+    tuned = True
+
+    @abstractmethod
+    def propose(self, state: State, rng: Generator) -> tuple[State, Floats]:
+        """The proposed state, and the log of the Hastings factor times the Jacobian."""
+
+    def step(self, state: State, rng: Generator) -> State:
+        proposal, log_hastings = self.propose(state, rng)
+        accepted = metropolis(self.model.log_ratio(proposal, state) + log_hastings, rng)
+        fraction = self.record(accepted)
+        if self.tuned:
+            self.tune(2 * (fraction - TARGET_ACCEPTANCE))
+        return state.accept(proposal, accepted)
+
+    def jump(self, state: State, rng: Generator) -> Floats:
+        """A tuned Bactrian step for each chain."""
+        return self.step_size * bactrian(rng, len(state.age))

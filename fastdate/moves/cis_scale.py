@@ -1,0 +1,63 @@
+"""Non-centred moves of sigma and the mean rate: latent distances go along."""
+
+import numpy as np
+from numpy.random import Generator
+
+from fastdate.arrays import Floats
+from fastdate.model.clocks import SIGMA_FLOOR
+from fastdate.model.evidence import LatentEvidence
+from fastdate.model.state import State
+from fastdate.moves.base import Metropolis
+
+
+class CisScale(Metropolis):
+    """Scale sigma, and keep each distance at its place in its conditional distribution.
+
+    Given its duration and count, a log distance is about Normal(M, V). Proposal: sigma' = c sigma
+    with log c a Bactrian step, and (log d - M) / V stays. With no count, that keeps the rate's
+    quantile, as in the papers; with a large one, it keeps the distance.
+    Acceptance ratio: the posterior's x c x (d' V') / (d V) for each branch.
+    """
+
+    name = "CisScale (sigma)"
+
+    def _conditional(self, state: State) -> tuple[Floats, Floats]:
+        model, evidence = self.model, self.model.evidence
+        assert isinstance(evidence, LatentEvidence)
+        share = model.shares(state)
+        measured = state.by_branch(np.log((evidence.count + 1e-9) / evidence.exposure))
+        by_clock = np.log(state.duration) + model.clock.centre(state)[:, None]
+        mean = by_clock + share * (measured - by_clock)
+        sd = model.clock.spread(state)[:, None] * np.sqrt(1 - share)
+        # A count on the root edge says nothing of either branch alone: leave those two be.
+        counted = evidence.count[state.root_edge] > 0
+        for branch in (state.root_branch[counted], state.layout.spare[counted]):
+            mean.put(branch, 0)
+            sd.put(branch, 1)
+        return mean, sd
+
+    def propose(self, state: State, rng: Generator) -> tuple[State, Floats]:
+        step = 0.3 * self.jump(state, rng)
+        proposal = state.but(sigma=state.scalars["sigma"] * np.exp(step))
+        (mean, sd), (new_mean, new_sd) = self._conditional(state), self._conditional(proposal)
+        old = np.log(state.branch_distance)
+        new = new_mean + (old - mean) * new_sd / sd
+        log_jacobian = step + (new - old + np.log(new_sd / sd)).sum(axis=1)
+        log_jacobian[proposal.scalars["sigma"] < SIGMA_FLOOR] = -np.inf
+        return proposal.with_branch_distance(np.exp(new)), log_jacobian
+
+
+class RateScale(Metropolis):
+    """Scale the mean rate, and the distances with it as far as their counts allow.
+
+    Proposal: rate' = c rate with log c a Bactrian step, then `Model.carry`.
+    Acceptance ratio: the posterior's x c x the Jacobian of the distances.
+    """
+
+    name = "CisScale (rate)"
+
+    def propose(self, state: State, rng: Generator) -> tuple[State, Floats]:
+        step = 0.1 * self.jump(state, rng)
+        proposal = state.but(rate=state.scalars["rate"] * np.exp(step))
+        proposal, log_jacobian = self.model.carry(state, proposal)
+        return proposal, log_jacobian + step

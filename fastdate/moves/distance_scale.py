@@ -1,0 +1,48 @@
+"""The move on latent distances when the evidence is counts."""
+
+import numpy as np
+from numpy.random import Generator
+
+from fastdate.model.clocks import AutocorrelatedClock
+from fastdate.model.evidence import Counts
+from fastdate.model.state import State
+from fastdate.moves.base import BEST_STEP, TARGET_ACCEPTANCE, Move, bactrian, metropolis
+from fastdate.moves.branches import Branches
+from fastdate.tree.rooted import ancestor_tables
+
+
+class DistanceScale(Move):
+    """Rescale every edge's distance, each accepted on its own.
+
+    Proposal: d' = c d, with log c a Bactrian step; the root's two branches share one c.
+    Acceptance ratio: the Poisson and clock terms' x c for each branch. An autocorrelated clock
+    ties a branch to its parent, so branches at odd and even depths take turns.
+    """
+
+    name = "Scale distances"
+
+    def step(self, state: State, rng: Generator) -> State:
+        model = self.model
+        assert isinstance(model.evidence, Counts)
+        branches = Branches(model, state, sharing=True)
+        chains, count = state.lower.shape
+        precision = model.evidence.count + model.clock.spread(state)[:, None] ** -2
+        steps = bactrian(rng, precision.shape) * (BEST_STEP * self.step_size) / np.sqrt(precision)
+        stretch = state.by_branch(steps).ravel()
+        every = np.arange(chains * count)
+        owner, root_owner = every + 1, state.root_branch + 1
+        owner[state.layout.spare] = root_owner
+        chain = np.append(0, every // count)
+
+        turns = [every]
+        if isinstance(model.clock, AutocorrelatedClock):
+            odd = ancestor_tables(state.parent())[1][state.lower.ravel()] % 2 == 1
+            turns = [every[odd], every[~odd]]
+        for turn in turns:
+            gain = branches.propose(
+                turn, owner[turn], chain, stretch=stretch[turn], root_owner=root_owner
+            )
+            accepted = metropolis(gain, rng)
+            branches.settle(accepted)
+            self.tune(self.record(accepted[owner[turn]]) - TARGET_ACCEPTANCE)
+        return branches.finish(state)

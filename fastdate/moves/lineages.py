@@ -1,0 +1,56 @@
+"""The curve of lineages through time, frozen in warm-up, that stands in for a coalescent."""
+
+import numpy as np
+
+from fastdate.arrays import Arrays, Floats
+from fastdate.model.coalescents import Coalescent
+from fastdate.model.posterior import Model
+from fastdate.model.state import State
+from fastdate.model.tree_priors import NodeGain
+
+_KNOTS = 48
+
+
+class Lineages:
+    """Keeps what it learns in its owner's memory."""
+
+    def __init__(self, model: Model, memory: Arrays, state: State) -> None:
+        assert isinstance(model.tree_prior, Coalescent)
+        self.model, self.prior, self.memory = model, model.tree_prior, memory
+        # A curve is kept as the times at which given numbers of tips and inner nodes have passed.
+        tips = state.tip_count
+        self._ranks = [
+            np.unique(np.linspace(0, n - 1, _KNOTS).round()).astype(np.intp)
+            for n in (tips, tips - 1)
+        ]
+        memory["curve_sums"] = np.zeros(sum(map(len, self._ranks)) + 1)
+        self.observe(state)
+        self.learn()
+
+    def _unit(self, state: State) -> Floats:
+        """Without dated tips the curve stretches with the tree."""
+        return np.ones(len(state.age)) if self.model.limits.serial else self.model.time_unit(state)
+
+    def observe(self, state: State) -> None:
+        parts = np.split(state.age / self._unit(state)[:, None], [state.tip_count], axis=1)
+        times = [np.sort(part)[:, ranks] for part, ranks in zip(parts, self._ranks, strict=True)]
+        self.memory["curve_sums"] += np.append(np.hstack(times).sum(axis=0), len(state.age))
+
+    def learn(self) -> None:
+        sums = self.memory["curve_sums"]
+        times = np.split(sums[:-1] / sums[-1], [len(self._ranks[0])])
+        sums[:] = 0
+        knots = [*times, times[1][-1] * np.array([0, 1.2, 1.5, 2, 4])]
+        if self.model.limits.serial:
+            knots += [self.prior.breaks() * (1 - 1e-6), self.prior.breaks() * (1 + 1e-6)]
+        places = np.unique(np.concatenate(knots))
+        middle = (places[1:] + places[:-1]) / 2
+        sampled, merged = (
+            np.interp(middle, when, ranks + 0.5, left=0, right=ranks[-1] + 1)
+            for when, ranks in zip(times, self._ranks, strict=True)
+        )
+        self.memory |= {"knots": places, "lineages": sampled - merged}
+
+    def node_gain(self, state: State) -> NodeGain:
+        knots = self._unit(state)[:, None] * self.memory["knots"]
+        return self.prior.stand_in(state, knots, self.memory["lineages"])

@@ -1,0 +1,79 @@
+"""Moves on the population sizes of a skyline."""
+
+import numpy as np
+from numpy.random import Generator
+
+from fastdate.arrays import Floats
+from fastdate.model.coalescents import Skyline
+from fastdate.model.posterior import Model
+from fastdate.model.state import State
+from fastdate.moves.base import Metropolis
+
+_NEWTON_STEPS = 3
+
+
+class SkylineBlock(Metropolis):
+    """Draw all log sizes at once, with their walk's scale (after Knorr-Held and Rue 2002).
+
+    Proposal: scale' = c scale, with log c a Bactrian step. Given the ages and that scale, Newton
+    steps from a start that ignores the present sizes find a Gaussian close to the sizes'
+    conditional; new sizes are drawn from it. Acceptance ratio: the posterior's x c x the
+    density of the old sizes at the old scale over that of the new at the new.
+    """
+
+    name = "Skyline block"
+    tuned = False
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        assert isinstance(model.tree_prior, Skyline)
+        self.skyline = skyline = model.tree_prior
+        differences = np.diff(np.eye(skyline.cells), axis=0)
+        self._walk = differences.T @ differences
+        low, middle, high = skyline.first_size.quantile(np.array([0.16, 0.5, 0.84]))
+        self._first = np.log(middle), (2 / np.log(high / max(low, 0.01 * middle))) ** 2
+
+    def propose(self, state: State, rng: Generator) -> tuple[State, Floats]:
+        sizes, scale = state.scalars["log_sizes"], state.scalars["skyline_scale"]
+        step = 0.2 * self.jump(state, rng)
+        scales = np.array([scale * np.exp(step), scale])
+        events, waiting = self.skyline.statistics(state)
+        diagonal = np.arange(self.skyline.cells)
+        prior = self._walk / scales[..., None, None] ** 2
+        prior[..., 0, 0] += self._first[1]
+
+        curvature = events + 0.0
+        pull = events * np.log((waiting + 1e-300) / np.maximum(events, 1))
+        for _ in range(_NEWTON_STEPS):
+            precision = prior.copy()
+            precision[..., diagonal, diagonal] += curvature
+            pull[..., 0] += self._first[0] * self._first[1]
+            mean = np.linalg.solve(precision, pull[..., None])[..., 0]
+            curvature = np.minimum(waiting * np.exp(-mean), 1e6)
+            pull = curvature * (mean + 1) - events
+
+        factor = np.linalg.cholesky(precision).swapaxes(-1, -2)
+        forth = rng.standard_normal(sizes.shape)
+        new_sizes = mean[0] + np.linalg.solve(factor[0], forth[..., None])[..., 0]
+        back = np.einsum("cij,cj->ci", factor[1], sizes - mean[1])
+        log_density = np.log(factor[..., diagonal, diagonal]) - 0.5 * np.array([forth, back]) ** 2
+        log_hastings = step + (log_density[1] - log_density[0]).sum(axis=1)
+        return state.but(log_sizes=new_sizes, skyline_scale=scales[0]), log_hastings
+
+
+class SkylineShift(Metropolis):
+    """Shift the log sizes on a random run of cells.
+
+    It frees a chain that sits in a tail which the block move's Gaussian makes too thin.
+    Proposal: one Bactrian step for the whole run. It is symmetric, so the acceptance ratio is
+    the tree prior's.
+    """
+
+    name = "Skyline shift"
+
+    def propose(self, state: State, rng: Generator) -> tuple[State, Floats]:
+        sizes = state.scalars["log_sizes"]
+        first, last = np.sort(rng.integers(sizes.shape[1], size=(2, len(sizes), 1)), axis=0)
+        cell = np.arange(sizes.shape[1])
+        shift = 0.3 * self.jump(state, rng)[:, None] * ((cell >= first) & (cell <= last))
+        return state.but(log_sizes=sizes + shift), np.zeros(len(sizes))
