@@ -1,0 +1,5 @@
+"""`python -m fastdate`."""
+
+from fastdate.cli import main
+
+main()

@@ -1,0 +1,23 @@
+"""The Python entry point."""
+
+from pathlib import Path
+from typing import Any
+
+from fastdate.options import File, Options
+from fastdate.prepare.problem import prepare
+from fastdate.result import Result
+from fastdate.sampler.checkpoint import Checkpoint
+from fastdate.sampler.run import Hooks, sample
+
+
+def date(tree: Any, *, resume: File | None = None, **options: Any) -> Result:
+    """Date a tree, given as a path, a Newick string or an `ete3.Tree`.
+
+    The keywords are the options of `fastdate run`, with underscores: `root_age="normal(177,7)"`,
+    `outgroup=["A", "B"]`, `ess=400`, and so on. `resume` is the folder of a run to carry on.
+    Nothing is printed or written. Bad input raises `InputError`; a run that stops early returns
+    a result whose `converged` is false.
+    """
+    problem = prepare(tree, Options(**options))
+    saved = None if resume is None else Checkpoint.load(Path(resume))
+    return Result(problem, sample(problem, Hooks(), saved))

@@ -1,0 +1,52 @@
+"""The command line. Commands import what they need when they run, so that help is quick."""
+
+import io
+import os
+import sys
+from typing import Any
+
+import click
+
+from fastdate import __version__
+from fastdate.cli.run import check, run
+from fastdate.cli.simulate import simulate
+from fastdate.errors import InputError
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except (InputError, ChildProcessError) as error:
+            click.echo(f"Error: {error}", err=True)
+            sys.exit(2 if isinstance(error, InputError) else 1)
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="fastdate")
+def main() -> None:
+    """Bayesian molecular dating of unrooted trees, root included, in seconds.
+
+    \b
+    Start with:
+      fastdate run TREE
+      fastdate run TREE --outgroup A,B --root-age "normal(177,7)"
+      fastdate run TREE --calibrations fossils.tsv
+      fastdate run TREE --dates dates.tsv --sites 629
+    """
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # names outlive an ASCII locale
+    # The chains share the cores between them; threads inside numpy would only get in their way.
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+
+
+for command in (run, check, simulate):
+    main.add_command(command)

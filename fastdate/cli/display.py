@@ -1,0 +1,189 @@
+"""What the commands print. Users' text is never read as rich's markup."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rich.console import Console
+from rich.padding import Padding
+from rich.table import Table
+from rich.text import Text
+
+from fastdate.io.calendar import calendar_date
+from fastdate.prepare.problem import RELATIVE_UNIT, Problem
+from fastdate.sampler.convergence import RHAT_LIMIT
+from fastdate.sampler.run import Progress, group_sizes
+from fastdate.summary.overview import root_entry, root_words
+
+_SHOWN_ROOTS = 5
+
+
+def console(*, stderr: bool = False) -> Console:
+    made = Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
+    if not made.is_terminal:
+        made.width = 160  # logs and pipes need no narrow wrapping
+    return made
+
+
+def _table(out: Console, title: str, rows: Iterable[Iterable[str]], *header: str) -> None:
+    table = Table(box=None, show_header=bool(header), header_style="dim", pad_edge=False)
+    for name in header:
+        table.add_column(name, overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    out.print(Text(f"\n{title}", "bold"))
+    out.print(Padding(table, (0, 0, 0, 2), expand=False), soft_wrap=False)
+
+
+def warnings(messages: Iterable[str]) -> None:
+    out = console(stderr=True)
+    for message in messages:
+        out.print(Text.assemble(("Warning: ", "bold yellow"), message))
+
+
+@contextmanager
+def progress(problem: Problem, *, quiet: bool) -> Iterator[Callable[[Progress], None]]:
+    out = console(stderr=True)
+    if quiet or not out.is_terminal:
+        yield lambda update: None
+        return
+    from rich import progress as bars
+
+    columns = (bars.TextColumn("{task.description}"), bars.BarColumn(), bars.TimeElapsedColumn())
+    status = bars.TextColumn("{task.fields[status]}")
+    with bars.Progress(*columns, status, console=out, transient=True) as bar:
+        task = bar.add_task("Starting", total=None, status="")
+
+        def report(update: Progress) -> None:
+            if update.warming:
+                bar.update(task, description="Warming up", status=f"{update.sweeps} sweeps")
+                return
+            text = f"ESS {update.ess:.0f} of {problem.options.ess:g}"
+            if (left := update.seconds_left) is not None:
+                text += (
+                    f", about {left:.0f} s left"
+                    if left < 120
+                    else f", about {left / 60:.0f} min left"
+                )
+            done = min(update.fraction, 0.99)
+            bar.update(task, description="Sampling", total=1, completed=done, status=text)
+
+        yield report
+
+
+def _number(value: float, sd: float) -> str:
+    """To the second digit of the standard deviation, and three digits at least."""
+    if not sd or not value:
+        return f"{value:.6g}"
+    digits = max(3, math.floor(math.log10(abs(value))) - math.floor(math.log10(sd)) + 2)
+    return f"{float(f'{value:.{digits}g}'):.10g}"
+
+
+def _estimate(entry: dict[str, Any]) -> list[str]:
+    mean, low, high = (_number(value, entry["sd"]) for value in (entry["mean"], *entry["hpd95"]))
+    return [mean, f"{low} to {high}" if entry["sd"] else "fixed"]
+
+
+def _temporal(rate: float, root_date: float | None, r_squared: float, p_value: float) -> str:
+    root = "" if root_date is None else f", root at {root_date:.6g}"
+    return f"rate {rate:.3g}{root}, R^2 {r_squared:.2f}; temporal signal p = {p_value:.3f}"
+
+
+def summary(summary: dict[str, Any], folder: Path) -> None:
+    out, settings = console(), summary["settings"]
+    for note in summary["notes"]:
+        out.print(f"Note: {note}")
+    verdict = ("Converged", "bold green") if summary["converged"] else ("NOT converged", "bold red")
+    rhat = summary["max_rhat"] or math.inf
+    details = f"lowest ESS {summary['min_ess']:.0f}, highest R-hat {rhat:.3f}"
+    out.print(
+        Text.assemble(verdict, f": {details}, {settings['chains']} chains, seed {summary['seed']}.")
+    )
+    unit = f"Ages are in {settings['time_unit']}"
+    if settings["time_unit"] == RELATIVE_UNIT:
+        unit += "; for dates, give --root-age, --rate, --calibrations or --dates"
+    elif settings["present"] is not None:
+        unit += f" before {settings['present']:.10g}"
+    out.print(unit + ".")
+
+    rows = []
+    for name, entry in summary["parameters"].items():
+        ess = "" if entry["ess"] is None else f"{entry['ess']:.0f}"
+        rows.append([name.replace("_", " "), *_estimate(entry), ess])
+        if name == "root_date" and settings["calendar"] and entry["hpd95"][0] >= 1:
+            mean, low, high = map(calendar_date, (entry["mean"], *entry["hpd95"]))
+            rows.append(["", mean, f"{low} to {high}", ""])
+    _table(out, "Estimates", rows, "", "mean", "95% HPD", "ESS")
+    roots = [root for root in summary["roots"][:_SHOWN_ROOTS] if root["probability"] >= 0.005]
+    rows = [
+        [f"{root['probability']:.3f}", root_words(root)] for root in roots or summary["roots"][:1]
+    ]
+    _table(out, "Root", rows, "probability", "on the branch to")
+    if summary["calibrations"]:
+        rows = [
+            [c["name"], c["prior"], *_estimate(c), "disagrees" * c["disagrees"]]
+            for c in summary["calibrations"]
+        ]
+        _table(out, "Calibrations", rows, "", "calibration", "posterior mean", "95% HPD", "")
+    if signal := summary.get("temporal_signal"):
+        numbers = (signal[key] for key in ("rate", "root_date", "r_squared", "p_value"))
+        _table(out, "Root-to-tip regression", [[_temporal(*numbers)]])
+    moves = [f"{name} {move['acceptance']:.0%}" for name, move in summary["operators"].items()]
+    _table(out, "Operator acceptance", [[", ".join(moves)]])
+    first = "report.html" if (folder / "report.html").exists() else "timetree.nexus"
+    out.print(f"\nThe files are in {folder}; start with {folder / first}")
+
+
+def plan(problem: Problem, folder: Path) -> None:
+    """What was read, and what a run would do with it."""
+    out, model, described = console(), problem.model, problem.description
+    tree, rooting, tips = model.tree, problem.best_root, problem.tips
+    for note in problem.messages.notes:
+        out.print(f"Note: {note}")
+    polytomies = len(np.unique(tree.group[tree.ends[tree.soft, 0]]))
+    evidence = {
+        "exact": "exact distances",
+        "counts": f"counts on {described['sites']} sites",
+        "none": "none (prior only)",
+    }
+    sampled = (
+        "sampled; a first guess is the branch to"
+        if model.limits.root_edges.sum() > 1
+        else "fixed on"
+    )
+    rows = [
+        ["tree", f"{described['tree']}: {tree.tip_count} tips, {polytomies} polytomies"],
+        ["evidence", evidence.get(described["evidence"], described["evidence"])],
+        ["root", f"{sampled} {root_words(root_entry(tree, rooting.edge))}"],
+        [
+            "time scale",
+            f"the root's age is roughly {problem.scale.root_age:.3g} {problem.time_unit}",
+        ],
+    ]
+    if tips.present is not None:
+        uncertain = len(model.limits.uncertain)
+        exact = f"{tree.tip_count - uncertain} exact, {uncertain} to be sampled"
+        rows.append(["tip dates", f"{exact}; span {tips.span:.4g}; age 0 is {tips.present:.10g}"])
+    if fit := tips.regression:
+        rows.append(["root-to-tip", _temporal(fit.rate, fit.root_date, fit.r_squared, fit.p_value)])
+    _table(out, "Inputs", rows)
+
+    if items := model.calibrations.items:
+        rows = []
+        for item, node in zip(items, model.calibrations.land(rooting.parent), strict=True):
+            a, b = (tree.names[rooting.tips_below(child)[0]] for child in rooting.children[node])
+            place = "the root" if node == rooting.root else f"the ancestor of {a} and {b}"
+            rows.append(
+                [item.name, item.prior.text, f"{place} ({rooting.sizes[node]} tips)", item.where]
+            )
+        _table(out, "Calibrations, at that root", rows, "", "age", "lands on", "from")
+    rows = [["clock", described["clock"]], ["tree prior", described["tree_prior"]]]
+    _table(out, "Model", rows + [[k.replace("_", " "), v] for k, v in described["priors"].items()])
+    out.print(
+        f"\nThe inputs are valid. A run would sample {sum(group_sizes(problem))} chains until "
+        f"every ESS is {problem.options.ess:g} and R-hat at most {RHAT_LIMIT}, "
+        f"and write to {folder}"
+    )

@@ -1,0 +1,93 @@
+"""The options that `run`, `check` and `batch` share, and their help."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+from fastdate.options import CHOICES, Options, flag
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+PRIORS = """\b
+A PRIOR is a number, which fixes the value, or normal(mean,sd), lognormal(log_mean,log_sd),
+uniform(low,high), gamma(shape,scale) or exponential(mean). Ages also take MCMCTree's forms,
+such as B(min,max). Exit codes: 0 converged, 2 bad input, 3 stopped before convergence."""
+
+# Section, then each option's name, its metavar (None for a switch) and its help.
+_SECTIONS: dict[str, list[tuple[str, str | None, str]]] = {
+    "Time scale (with none, ages are in substitutions per site)": [
+        ("root_age", "PRIOR", "The age of the root."),
+        ("rate", "PRIOR", "The mean rate, in substitutions per site per time unit."),
+        (
+            "calibrations",
+            "FILE",
+            "Node ages: a table, or a treePL, LSD2, IQ-TREE or MCMCTree file.",
+        ),
+        ("dates", "FILE", "Tip dates: a table, or an LSD2 or IQ-TREE date file."),
+        ("dates_from_names", None, "Take each tip's date from the end of its name."),
+        ("forget_outliers", None, "Treat dates that do not fit their distance as unknown."),
+        ("time_unit", "NAME", "What to call the time unit in the outputs, such as Myr."),
+    ],
+    "Evidence": [
+        ("tree_index", "N", "Which tree to use, if the file holds several."),
+        ("sites", "N|exact", "Take lengths as counts on N sites, or as exact."),
+        ("prior_only", None, "Ignore the lengths, to see what the priors alone imply."),
+    ],
+    "Model": [
+        ("clock", "", "How rates vary among branches."),
+        ("sigma", "PRIOR", "The standard deviation of log rates."),
+        ("tree_prior", "", "[default: yule, or skyline with dated tips]"),
+        ("birth_rate", "PRIOR", "Births minus deaths, per time unit."),
+        ("turnover", "PRIOR", "Deaths over births."),
+        ("pop_size", "PRIOR", "A coalescent's present size, in time units."),
+        ("growth_rate", "PRIOR", "The exponential coalescent's growth, per time unit."),
+    ],
+    "Root": [
+        ("root", "", "Sample the root's edge, keep the file's, or use the midpoint."),
+        ("outgroup", "A,B|FILE", "Fix the root on the edge that leads to these tips."),
+        ("drop_outgroup", None, "Leave the outgroup out once it has placed the root."),
+    ],
+    "Sampling": [
+        ("ess", "N", "Run until everything has this effective sample size."),
+        ("max_time", "SECONDS", "Stop sampling after this long, converged or not."),
+        ("chains", "N", "At least 4.  [default: to suit the tree]"),
+        ("jobs", "N", "Processes to use. Results do not depend on it.  [default: all cores]"),
+        ("seed", "N", "[default: random, and recorded]"),
+    ],
+}
+_TYPES = {
+    "tree_index": int,
+    "ess": float,
+    "max_time": float,
+    "chains": int,
+    "jobs": int,
+    "seed": int,
+}
+
+
+def model_options(command: Function) -> Function:
+    """Adds an option for every field of `Options`."""
+    for name, metavar, text in reversed([row for rows in _SECTIONS.values() for row in rows]):
+        settings: dict[str, Any] = {"is_flag": True}
+        if metavar is not None:
+            kind = click.Choice(CHOICES[name]) if name in CHOICES else _TYPES.get(name, str)
+            default = getattr(Options, name)
+            settings = {"type": kind, "metavar": metavar or None, "default": default}
+            settings["show_default"] = default is not None
+        command = click.option(flag(name), name, help=text, **settings)(command)
+    return command
+
+
+class SectionedCommand(click.Command):
+    """Lists its options under headings."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        heading = {row[0]: title for title, rows in _SECTIONS.items() for row in rows}
+        sections: dict[str, list[tuple[str, str]]] = {}
+        for option in self.get_params(ctx):
+            if isinstance(option, click.Option) and (row := option.get_help_record(ctx)):
+                sections.setdefault(heading.get(option.name or "", "Output"), []).append(row)
+        for title, rows in sections.items():
+            with formatter.section(title):
+                formatter.write_dl(rows, col_max=24)

@@ -1,0 +1,88 @@
+"""`fastdate run` and `fastdate check`."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from fastdate.cli.options import PRIORS, Function, SectionedCommand, model_options
+from fastdate.cli.signals import graceful_stop
+from fastdate.options import Options
+
+
+def _output_options(command: Function) -> Function:
+    for option in (
+        click.option("--no-report", is_flag=True, help="Write no report.html and no figures."),
+        click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors."),
+        click.option("--force", is_flag=True, help="Replace an earlier result."),
+        click.option("--resume", is_flag=True, help="Carry on with the run in the output folder."),
+        click.option(
+            "-o", "--output", metavar="DIR", help="[default: the tree's name + .fastdate]"
+        ),
+    ):
+        command = option(command)
+    return command
+
+
+def _folder(tree: str, output: str | None) -> Path:
+    name = Path(tree.removesuffix(".gz")).stem if "(" not in tree else "tree"
+    return Path(output or f"{name}.fastdate")
+
+
+@click.command(cls=SectionedCommand, epilog=PRIORS)
+@click.argument("tree")
+@model_options
+@_output_options
+def run(
+    tree: str,
+    output: str | None,
+    resume: bool,
+    force: bool,
+    quiet: bool,
+    no_report: bool,
+    **options: Any,
+) -> None:
+    """Date a tree.
+
+    TREE is a Newick or NEXUS file with branch lengths in substitutions per site.
+    """
+    from fastdate.cli import display
+    from fastdate.job import Job
+    from fastdate.prepare.problem import prepare
+
+    job = Job(_folder(tree, output), force=force, resume=resume, report=not no_report)
+    job.check()
+    problem = prepare(tree, Options(**options))
+    with graceful_stop() as interrupted, display.progress(problem, quiet=quiet) as report:
+        result = job.run(problem, report, interrupted)
+    display.warnings(result.warnings)
+    if not quiet:
+        display.summary(result.summary, job.folder)
+    sys.exit(0 if result.converged else 3)
+
+
+@click.command(cls=SectionedCommand, epilog=PRIORS)
+@click.argument("tree")
+@model_options
+@_output_options
+def check(
+    tree: str,
+    output: str | None,
+    resume: bool,
+    force: bool,
+    quiet: bool,
+    no_report: bool,
+    **options: Any,
+) -> None:
+    """Check the inputs and say what a run would do.
+
+    It takes the options of `run`, samples nothing and writes nothing.
+    """
+    from fastdate.cli import display
+    from fastdate.prepare.problem import prepare
+
+    problem = prepare(tree, Options(**options))
+    display.warnings(problem.messages.warnings)
+    if not quiet:
+        display.plan(problem, _folder(tree, output))

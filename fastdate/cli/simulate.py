@@ -1,0 +1,105 @@
+"""`fastdate simulate`."""
+
+import secrets
+from pathlib import Path
+from typing import Any
+
+import click
+
+from fastdate.errors import InputError
+from fastdate.limits import MAX_TIPS
+from fastdate.options import CHOICES, Options
+
+_DEFAULTS = {
+    "rate": 1,
+    "sigma": 0.3,
+    "birth_rate": 5,
+    "turnover": 0.5,
+    "pop_size": 0.2,
+    "growth_rate": 5,
+}
+_SCALARS = {
+    "yule": ["birth_rate"],
+    "birth-death": ["birth_rate", "turnover"],
+    "constant": ["pop_size"],
+    "exponential": ["pop_size", "growth_rate"],
+}
+
+
+@click.command(context_settings={"show_default": True})
+@click.option("--tips", type=click.IntRange(3, MAX_TIPS), default=50, help="The number of tips.")
+@click.option(
+    "--tree-prior",
+    type=click.Choice(list(_SCALARS)),
+    help="[default: yule, or constant with --span]",
+)
+@click.option("--shape", type=click.Choice(["random", "balanced", "ladder"]), default="random")
+@click.option("--clock", type=click.Choice(CHOICES["clock"]), default="lognormal")
+@click.option("--rate", metavar="PRIOR", default=str(_DEFAULTS["rate"]))
+@click.option("--sigma", metavar="PRIOR", default=str(_DEFAULTS["sigma"]))
+@click.option("--birth-rate", metavar="PRIOR", default=str(_DEFAULTS["birth_rate"]))
+@click.option("--turnover", metavar="PRIOR", default=str(_DEFAULTS["turnover"]))
+@click.option("--pop-size", metavar="PRIOR", default=str(_DEFAULTS["pop_size"]))
+@click.option("--growth-rate", metavar="PRIOR", default=str(_DEFAULTS["growth_rate"]))
+@click.option(
+    "--span", type=click.FloatRange(0), default=0, help="Date the tips, evenly over this long."
+)
+@click.option(
+    "--sites", type=click.IntRange(1), help="Make the lengths Poisson counts on so many sites."
+)
+@click.option("--seed", type=click.IntRange(0), help="[default: random, and recorded]")
+@click.option("-o", "--output", metavar="DIR", default="simulation")
+@click.option("--force", is_flag=True, help="Replace an earlier simulation.")
+def simulate(
+    tips: int,
+    tree_prior: str | None,
+    shape: str,
+    clock: str,
+    span: float,
+    sites: int | None,
+    seed: int | None,
+    output: str,
+    force: bool,
+    **priors: Any,
+) -> None:
+    """Make a tree with known ages.
+
+    Each PRIOR is a number, or a prior as for `run`, from which one value is drawn.
+    """
+    import numpy as np
+
+    from fastdate import simulate as draw
+    from fastdate.io.folder import check_writable, staged
+    from fastdate.prepare.scale import scalar_prior
+
+    tree_prior = tree_prior or ("constant" if span else "yule")
+    if span and "pop_size" not in _SCALARS[tree_prior]:
+        raise InputError("--span needs a coalescent. Give --tree-prior constant or exponential.")
+    check_writable(Path(output), draw.FILES, force=force)
+    seed = secrets.randbelow(2**31) if seed is None else seed
+    rng, true = np.random.default_rng(seed), dict[str, float]()
+    for name in ("rate", "sigma", *_SCALARS[tree_prior]):
+        prior = scalar_prior(Options(**priors), name)
+        assert prior is not None
+        true[name] = float(prior.sample(rng, 1)[0])
+        if true[name] < 0 or (name == "turnover" and true[name] >= 1):
+            raise InputError(f"Cannot simulate with {name} {true[name]:g}. Give a narrower prior.")
+    if "birth_rate" in true:
+        age = draw.birth_death_ages(tips, true["birth_rate"], true.get("turnover", 0), rng)
+    else:
+        tip_age = rng.permutation(np.linspace(0, span, tips))
+        age = draw.coalescent_ages(tip_age, true["pop_size"], true.get("growth_rate", 0), rng)
+    tree = draw.join_lineages(age, rng, shape)
+    simulation = draw.draw_distances(tree, age, clock, true["rate"], true["sigma"], rng)
+    length = rng.poisson(simulation.distance * sites) / sites if sites else simulation.distance
+    truth: dict[str, object] = {
+        "seed": seed,
+        "tree_prior": tree_prior,
+        "clock": clock,
+        "sites": sites,
+    }
+    with staged(Path(output), draw.FILES) as stage:
+        simulation.write(stage, length, truth | true)
+    click.echo(
+        f"Wrote {Path(output) / 'tree.nwk'} and its true ages. The root's age is {age[-1]:.6g}."
+    )

@@ -1,0 +1,80 @@
+"""The options of a run, shared by the command line and by `fastdate.date`."""
+
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from fastdate.errors import InputError
+
+PriorSpec: TypeAlias = str | float | None
+File: TypeAlias = str | os.PathLike[str]
+
+CHOICES = {
+    "clock": ("lognormal", "gamma", "exponential", "autocorrelated", "strict"),
+    "tree_prior": ("yule", "birth-death", "constant", "exponential", "skyline"),
+    "root": ("sample", "keep", "midpoint"),
+}
+_LEAST = {"chains": 1, "jobs": 1, "seed": 0, "tree_index": 1}
+
+
+def flag(name: str) -> str:
+    """An option as the command line spells it."""
+    return "--tree" if name == "tree_index" else "--" + name.replace("_", "-")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """None means "choose for me". docs/options.md describes each one."""
+
+    tree_index: int | None = None
+    # Time scale.
+    root_age: PriorSpec = None
+    rate: PriorSpec = None
+    calibrations: File | None = None
+    dates: File | None = None
+    dates_from_names: bool = False
+    forget_outliers: bool = False
+    time_unit: str | None = None
+    # Evidence.
+    sites: int | str | None = None
+    prior_only: bool = False
+    # Clock and tree prior.
+    clock: str = "lognormal"
+    sigma: PriorSpec = None
+    tree_prior: str | None = None
+    birth_rate: PriorSpec = None
+    turnover: PriorSpec = None
+    pop_size: PriorSpec = None
+    growth_rate: PriorSpec = None
+    # Root.
+    root: str = "sample"
+    outgroup: File | Sequence[str] | None = None
+    drop_outgroup: bool = False
+    # Sampling.
+    ess: float = 200
+    max_time: float | None = None
+    chains: int | None = None
+    jobs: int | None = None
+    seed: int | None = None
+
+    def __post_init__(self) -> None:
+        for name, choices in CHOICES.items():
+            if (value := getattr(self, name)) is not None and value not in choices:
+                raise InputError(f"{flag(name)} cannot be {value!r}. Use {', '.join(choices)}.")
+        for name, least in _LEAST.items():
+            value = getattr(self, name)
+            if value is not None and not (hasattr(value, "__index__") and value >= least):
+                raise InputError(f"{flag(name)} is {value!r}. Give a whole number from {least} up.")
+        for name in ("ess", "max_time"):
+            if (value := getattr(self, name)) is not None and not 0 < value < math.inf:
+                raise InputError(f"{flag(name)} is {value!r}. Give a positive number.")
+        if self.outgroup is not None and self.root != "sample":
+            raise InputError(f"--outgroup and --root {self.root} both place the root. Give one.")
+        if self.drop_outgroup and self.outgroup is None:
+            raise InputError("--drop-outgroup needs an outgroup. Name it with --outgroup.")
+        if self.dates is not None and self.dates_from_names:
+            raise InputError("--dates and --dates-from-names both date the tips. Give one.")
+        if self.forget_outliers and self.dates is None and not self.dates_from_names:
+            raise InputError("--forget-outliers acts on the tips' dates. Give them with --dates.")

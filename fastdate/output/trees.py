@@ -1,0 +1,119 @@
+"""The summary tree and the drawn trees."""
+
+import datetime
+import json
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from fastdate.io.tree_writer import DrawWriter, nexus, plain_newick
+from fastdate.sampler.draws import Draws
+from fastdate.summary.time_tree import TimeTree
+from fastdate.tree.rooted import RootedTree
+
+# posterior.trees holds about this many branches, in no fewer and no more trees than these.
+_BRANCHES, _FEWEST_TREES, _MOST_TREES = 400_000, 10, 1000
+
+
+def summary_newick(tree: TimeTree) -> str:
+    inner = [support or label for support, label in zip(tree.support, tree.label, strict=True)]
+    return plain_newick(tree, tree.names + inner[len(tree.names) :], tree.duration) + "\n"
+
+
+def summary_nexus(tree: TimeTree, present: float | None, remarks: list[str]) -> Iterator[str]:
+    comments = []
+    columns = (
+        tree.age_mean,
+        tree.age_median,
+        tree.age_lo,
+        tree.age_hi,
+        tree.rate_mean,
+        tree.posterior,
+    )
+    for node, (age, median, low, high, rate, posterior) in enumerate(
+        np.transpose(columns).tolist()
+    ):
+        inner, text = node >= len(tree.names), f"[&height={age:.10g}"
+        if inner or low < high:
+            text += f",height_median={median:.7g},height_95%_HPD={{{low:.7g},{high:.7g}}}"
+        if present is not None:
+            text += f",date={present - age:.10g}"
+            if inner or low < high:
+                text += f",date_95%_HPD={{{present - high:.10g},{present - low:.10g}}}"
+        if not math.isnan(rate):
+            text += f",rate={rate:.5g}"
+        if inner:
+            text += f",posterior={posterior:.4g}"
+        for key, value in (("support", tree.support[node]), ("label", tree.label[node])):
+            if value:
+                text += f",{key}={_attribute(value)}"
+        comments.append(text + "]")
+    line = plain_newick(tree, tree.names, tree.duration, comments)
+    text = "".join(nexus(tree.names, [("fastdate", line)], translate=False))
+    yield text.replace("\n", "".join(f"\n[{remark}]" for remark in _safe(remarks)) + "\n", 1)
+
+
+def _safe(texts: list[str]) -> list[str]:
+    """Without the characters that would end a comment or a quotation in it."""
+    return [text.translate(str.maketrans("[]\"'\n", "()``" + " ")) for text in texts]
+
+
+def _attribute(text: str) -> str:
+    return text if text.replace(".", "", 1).isdigit() else f'"{_safe([text])[0]}"'
+
+
+def posterior_trees(draws: Draws) -> Iterator[str]:
+    """Evenly spaced draws, each named for its row of trace.log."""
+    names, size = draws.model.tree.names, len(draws.column)
+    chains = draws["root_edge"].shape[1]
+    total = draws.count * chains
+    wanted = min(max(_BRANCHES // size, _FEWEST_TREES), _MOST_TREES)
+    rows = np.arange(0, total, math.ceil(total / wanted))
+    writer = DrawWriter(names, rates=not draws.model.without_rates)
+
+    def lines() -> Iterator[tuple[str, str]]:
+        states = iter((rows * draws.thin).tolist())
+        for trees in draws.trees(rows % draws.count, rows // draws.count):
+            parent, (duration, rate) = (
+                np.full(trees.age.shape, size - 1),
+                np.ones((2, *trees.age.shape)),
+            )
+            np.put_along_axis(parent, trees.lower, trees.upper, 1)
+            np.put_along_axis(duration, trees.lower, trees.duration, 1)
+            np.put_along_axis(rate, trees.lower, trees.distance / trees.duration, 1)
+            for row in range(len(parent)):
+                tree = writer.write(RootedTree(parent[row]), rate[row], duration[row])
+                yield f"STATE_{next(states)}", tree
+
+    return nexus(names, lines(), translate=writer.translate)
+
+
+def auspice(tree: TimeTree, present: float) -> Iterator[str]:
+    """Auspice v2 JSON, written piece by piece because trees nest deeper than `json` can."""
+    meta = {
+        "title": "Dated with fastdate",
+        "updated": datetime.date.today().isoformat(),
+        "panels": ["tree"],
+        "colorings": [{"key": "num_date", "title": "Date", "type": "continuous"}],
+        "display_defaults": {"distance_measure": "num_date"},
+    }
+    yield f'{{"version": "v2", "meta": {json.dumps(meta)}, "tree": '
+    divergence = tree.sum_above(np.nan_to_num(tree.distance)).round(12).tolist()
+    dates = (present - np.transpose([tree.age_mean, tree.age_hi, tree.age_lo])).round(6).tolist()
+    stack: list[int | str] = ["}\n", tree.root]
+    while stack:
+        if isinstance(node := stack.pop(), str):
+            yield node
+            continue
+        date = {"value": dates[node][0], "confidence": dates[node][1:]}
+        attributes = {"div": divergence[node], "num_date": date}
+        text = json.dumps({"name": tree.node_ids[node], "node_attrs": attributes})
+        if not tree.children[node]:
+            yield text
+            continue
+        yield text[:-1] + ', "children": ['
+        stack.append("]}")
+        for child in reversed(tree.children[node]):
+            stack += [child, ", "]
+        stack.pop()

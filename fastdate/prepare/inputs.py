@@ -1,0 +1,154 @@
+"""Reading a run's files, and settling the tree that is to be dated."""
+
+import os
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fastdate.errors import InputError
+from fastdate.io.calibrations import calibrations_in_tree, read_calibrations
+from fastdate.io.dates import TipDates, dates_from_names, read_dates
+from fastdate.io.names import listed, read_outgroup
+from fastdate.io.sites import sites_beside
+from fastdate.io.trees import from_ete3, read_tree
+from fastdate.model.calibration import Calibration
+from fastdate.model.priors import parse_prior
+from fastdate.options import Options
+from fastdate.prepare.lengths import check_lengths, choose_sites, parse_sites
+from fastdate.prepare.messages import Messages
+from fastdate.prepare.rooting import midpoint_edge, outgroup_edge
+from fastdate.tree.drawn import DrawnTree
+from fastdate.tree.unrooted import UnrootedTree, unroot
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Checks and reads what the options name, for one tree."""
+
+    drawn: DrawnTree
+    path: str | None  # of the tree's file
+    options: Options
+    messages: Messages
+    # In a batch, the files may name tips that this tree lacks.
+    lenient: bool = False
+
+    def tree(self) -> tuple[UnrootedTree, float | None, int | None]:
+        """The tree, the site count (None for exact distances) and the root edge if it is fixed."""
+        options, messages = self.options, self.messages
+        tree = unroot(check_lengths(self.drawn, messages))
+        exact = str(options.sites).lower() == "exact"
+        tree, sites = choose_sites(tree, None if exact else self._sites(), messages, exact=exact)
+        if options.outgroup is not None:
+            return self._with_outgroup(tree, sites)
+        if options.root == "keep" and tree.drawn_root is None:
+            raise InputError(
+                f"--root keep: {self.drawn.source} is unrooted, with more than two branches at "
+                "its top. Give --outgroup or --root midpoint, or let the root be sampled."
+            )
+        if options.root == "sample":
+            if tree.drawn_root is not None:
+                messages.notes.append(
+                    "The tree is drawn with a root, which is ignored. --root keep would keep it."
+                )
+            return tree, sites, None
+        return tree, sites, tree.drawn_root if options.root == "keep" else midpoint_edge(tree)
+
+    def _with_outgroup(
+        self, tree: UnrootedTree, sites: float | None
+    ) -> tuple[UnrootedTree, float | None, int | None]:
+        assert self.options.outgroup is not None
+        tips = read_outgroup(self.options.outgroup, tree.names, lenient=self.lenient)
+        if not tips:
+            self.messages.warnings.append("The tree has no outgroup tip, so its root is sampled.")
+            return tree, sites, None
+        tree, edge = outgroup_edge(tree, tips)
+        if not self.options.drop_outgroup:
+            return tree, sites, edge
+        if tree.tip_count - len(set(tips)) < 3:
+            raise InputError("--drop-outgroup would leave fewer than three tips. Leave it out.")
+        rooting = tree.root_at(edge)
+        top = next(node for node in tree.ends[edge] if tips[0] not in rooting.tips_below(node))
+        dropped = listed([tree.names[tip] for tip in tips])
+        self.messages.notes.append(f"The outgroup placed the root, and is not dated: {dropped}.")
+        tree = unroot(tree.subtree(rooting, top))
+        return tree.collapse(tree.length == 0), sites, tree.drawn_root
+
+    def _sites(self) -> float | None:
+        options, notes = self.options, self.messages.notes
+        if options.sites is not None:
+            return parse_sites(options.sites)
+        found = None
+        if options.calibrations is not None:
+            listing = read_calibrations(
+                options.calibrations,
+                self.drawn.names,
+                lenient=True,
+                present=np.inf if self._dated else None,
+            )
+            found = (listing.sites, options.calibrations) if listing.sites else None
+        if found := found or (sites_beside(self.path) if self.path else None):
+            notes.append(
+                f"Lengths are taken as counts on {found[0]} sites, the number in "
+                f"{os.path.basename(found[1])}. --sites N or --sites exact overrides that."
+            )
+        return float(found[0]) if found else None
+
+    @property
+    def _dated(self) -> bool:
+        return self.options.dates is not None or self.options.dates_from_names
+
+    def dates(self, names: list[str]) -> TipDates | None:
+        if not self._dated:
+            return None
+        if self.options.dates is None:
+            dates = dates_from_names(names)
+        else:
+            lenient = self.lenient or self.options.drop_outgroup
+            dates = read_dates(self.options.dates, names, lenient=lenient)
+        self.messages.notes += dates.notes
+        self.messages.warnings += dates.warnings
+        return dates
+
+    def calibrations(self, names: list[str], present: float | None) -> list[Calibration]:
+        """From the tree's labels, the calibration file and --root-age, for the tips in `names`."""
+        options, messages, whole = self.options, self.messages, self.drawn.names
+        listings = [calibrations_in_tree(self.drawn, whole)]
+        if options.calibrations is not None:
+            listing = read_calibrations(
+                options.calibrations, whole, lenient=self.lenient, present=present
+            )
+            # An MCMCTree tree given both as the tree and as the calibrations counts once.
+            same = self.path and os.path.samefile(self.path, options.calibrations)
+            listings = [listing] if same else [*listings, listing]
+        number = {name: tip for tip, name in enumerate(names)}
+        items = []
+        for listing in listings:
+            messages.notes += listing.notes
+            messages.skipped += listing.skipped
+            for item in listing.calibrations:
+                tips = tuple(number.get(whole[tip], -1) for tip in item.tips)
+                if -1 in tips or (not tips and len(names) < len(whole)):
+                    raise InputError(
+                        f"{item.where}: the calibration {item.name!r} is on an ancestor of the "
+                        "outgroup, which --drop-outgroup removes. Leave out one or the other."
+                    )
+                items.append(replace(item, tips=tips))
+        if options.root_age is not None:
+            prior = parse_prior(options.root_age, what="--root-age", age=True)
+            items.append(Calibration("root", (), prior, "--root-age"))
+        return items
+
+
+def load_tree(source: Any, options: Options) -> tuple[DrawnTree, str | None]:
+    """The tree from a path, a Newick string or an ete3 tree, and the path if it is one."""
+    if isinstance(source, DrawnTree):
+        return source, None
+    if isinstance(source, str | os.PathLike):
+        drawn = read_tree(source, index=options.tree_index)
+        return drawn, os.fspath(source) if os.path.isfile(source) else None
+    if hasattr(source, "children") and hasattr(source, "dist"):
+        return from_ete3(source), None
+    raise InputError(
+        f"The tree is a {type(source).__name__}. Give a path, a Newick string or an ete3.Tree."
+    )

@@ -1,0 +1,160 @@
+"""Everything that a run needs, checked and put together."""
+
+import hashlib
+import json
+import os
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from fastdate.arrays import Floats, Ints
+from fastdate.errors import InputError
+from fastdate.model.clocks import StrictClock
+from fastdate.model.coalescents import Skyline
+from fastdate.model.constraints import Calibrations, Limits
+from fastdate.model.evidence import Counts, Evidence, ExactDistances, NoEvidence
+from fastdate.model.posterior import Model
+from fastdate.options import Options
+from fastdate.prepare.hard_bounds import feasible_root
+from fastdate.prepare.inputs import Inputs, load_tree
+from fastdate.prepare.messages import Messages
+from fastdate.prepare.rooting import RootScores, score_roots
+from fastdate.prepare.scale import Scale, choose_clock, choose_tree_prior, rough_scale, scalar_prior
+from fastdate.prepare.tip_ages import TipAges, tip_ages
+from fastdate.tree.unrooted import Rooting, UnrootedTree
+
+RELATIVE_UNIT = "substitutions per site"
+
+
+@dataclass(frozen=True)
+class Problem:
+    model: Model
+    options: Options
+    messages: Messages
+    tips: TipAges
+    scale: Scale
+    best_root: Rooting  # the most plausible before sampling, and known to allow a valid start
+    root_share: Floats  # (edges,), where on each edge to start a root
+    description: dict[str, Any]  # of the model, in full, for the summary
+
+    @property
+    def time_unit(self) -> str:
+        if self.scale.relative:
+            return RELATIVE_UNIT
+        return self.options.time_unit or ("years" if self.tips.calendar else "time units")
+
+    def settings(self) -> dict[str, Any]:
+        """The options as given, then the model as it was settled."""
+        given = json.loads(json.dumps(asdict(self.options), default=_plain))
+        return {**given, **self.description, "time_unit": self.time_unit}
+
+    def fingerprint(self) -> str:
+        """Changes whenever the posterior does."""
+        model, tree = self.model, self.model.tree
+        calibrations = [(item.tips, item.prior.text) for item in model.calibrations.items]
+        described = {key: value for key, value in self.description.items() if key != "tree"}
+        digest = hashlib.sha256(json.dumps([tree.names, calibrations, described]).encode())
+        for array in (
+            tree.ends,
+            tree.length,
+            model.limits.root_edges,
+            self.tips.low,
+            self.tips.high,
+        ):
+            digest.update(np.ascontiguousarray(array, dtype="<f8").tobytes())
+        return digest.hexdigest()
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else os.fspath(value)
+
+
+@np.errstate(all="ignore")
+def prepare(source: Any, options: Options, *, lenient: bool = False) -> Problem:
+    """Read and check every input. With `lenient`, files may name tips that the tree lacks."""
+    messages = Messages()
+    inputs = Inputs(*load_tree(source, options), options, messages, lenient)
+    tree, sites, fixed_root = inputs.tree()
+    allowed = np.full(len(tree.length), fixed_root is None)
+    if fixed_root is not None:
+        allowed[fixed_root] = True
+    dates = inputs.dates(tree.names)
+    tips = tip_ages(tree, dates, allowed, messages, forget_outliers=options.forget_outliers)
+    items = inputs.calibrations(tree.names, tips.present)
+    if dates and tips.present is not None:
+        items += dates.node_calibrations(tips.present)
+    calibrations = Calibrations(items, tree.tip_count)
+
+    scores = _score(tree, sites, tips, options)
+    tree, rooting = feasible_root(
+        tree, calibrations, tips.low, tips.high, scores.log_weight, allowed
+    )
+    landing = calibrations.land(rooting.parent)
+    calibrations.pin(landing)
+    _check_landing(calibrations, landing, rooting, fixed_root is None, messages)
+    length = rooting.by_node(tree.length, scores.share[rooting.edge])
+    scale = rough_scale(rooting, length, items, landing, tips, scalar_prior(options, "rate"))
+
+    clock_name, clock, priors = choose_clock(options, scale)
+    prior_name, tree_prior, tree_priors = choose_tree_prior(options, scale, tips)
+    priors |= tree_priors
+    evidence: Evidence = Counts(tree.length, sites) if sites else ExactDistances()
+    weights = scores.weights(allowed)
+    if options.prior_only:
+        # With no distances to explain, there is no clock term, and no root is favoured.
+        evidence, clock, weights = NoEvidence(), StrictClock(), allowed.astype(float)
+    elif clock.rigid and not sites:
+        raise InputError(
+            "A strict clock (--clock strict or --sigma 0) cannot fit exact distances. Give the "
+            "alignment's length with --sites N, or use a relaxed clock."
+        )
+    limits = Limits(tips.low, tips.high, allowed)
+    model = Model(tree, evidence, clock, tree_prior, calibrations, limits, priors, weights)
+    texts = {name: prior.text for name, prior in priors.items()}
+    if isinstance(tree_prior, Skyline):
+        texts["pop_size"] = tree_prior.first_size.text
+    description = {
+        "tree": inputs.drawn.source,
+        "tips": tree.tip_count,
+        "evidence": evidence.kind,
+        "sites": int(sites) if sites else "exact",
+        "clock": clock_name,
+        "tree_prior": prior_name,
+        "priors": texts,
+        "rough_root_age": float(f"{scale.root_age:.6g}"),
+        "present": tips.present,
+        "calendar": tips.calendar,
+    }
+    return Problem(model, options, messages, tips, scale, rooting, scores.share, description)
+
+
+def _score(tree: UnrootedTree, sites: float | None, tips: TipAges, options: Options) -> RootScores:
+    rate, regression = scalar_prior(options, "rate"), tips.regression
+    pace = rate.centre if rate else max(regression.rate, 0) if regression else 0
+    mean, variance = tips.guess()
+    return score_roots(tree, sites, mean * pace, variance * pace**2)
+
+
+def _check_landing(
+    calibrations: Calibrations, landing: Ints, rooting: Rooting, sampled: bool, messages: Messages
+) -> None:
+    first: dict[int, int] = {}
+    for index, (item, node) in enumerate(zip(calibrations.items, landing.tolist(), strict=True)):
+        other = calibrations.items[first.setdefault(node, index)]
+        if first[node] != index:
+            always = not sampled or set(item.tips) == set(other.tips)
+            messages.warnings.append(
+                f"The calibrations {other.name!r} ({other.where}) and {item.name!r} ({item.where}) "
+                f"{'always share a node' if always else 'share a node at the likeliest root'}, "
+                "so their densities multiply. Keep one, unless that is meant."
+            )
+        if sampled and item.tips and item.prior.fixed is not None:
+            messages.notes.append(
+                f"{item.name!r} is fixed, which allows only the roots that keep it on the "
+                + (
+                    "root."
+                    if node == rooting.root
+                    else f"same node, of {rooting.sizes[node]} tips."
+                )
+            )

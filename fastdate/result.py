@@ -1,0 +1,131 @@
+"""What a run returns."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fastdate import __version__
+from fastdate.arrays import Floats
+from fastdate.io.folder import check_writable, staged, write_text
+from fastdate.options import File
+from fastdate.output import tables, trees
+from fastdate.prepare.problem import Problem
+from fastdate.sampler import checkpoint
+from fastdate.sampler.convergence import traces
+from fastdate.sampler.run import Outcome
+from fastdate.summary.overview import overview
+from fastdate.summary.time_tree import TimeTree, summary_tree
+
+if TYPE_CHECKING:
+    import ete3
+
+# Every file that a run may write.
+FILES = (
+    "summary.json",
+    "timetree.nexus",
+    "timetree.nwk",
+    "nodes.tsv",
+    "trace.log",
+    "posterior.trees",
+    "calibrations.tsv",
+    "tip_dates.tsv",
+    "skyline.tsv",
+    "auspice.json",
+    checkpoint.FILE_NAME,
+)
+
+
+class Result:
+    """A dated tree.
+
+    Attributes:
+        tree: the summary tree, as arrays with a value per node.
+        trace: the draws of each scalar, as (chains, draws).
+        summary: the content of summary.json.
+    """
+
+    @np.errstate(all="ignore")
+    def __init__(self, problem: Problem, outcome: Outcome) -> None:
+        self._problem, self._outcome = problem, outcome
+        self.trace: dict[str, Floats] = traces(outcome.draws)[0]
+        if problem.tips.present is not None:
+            self.trace["root_date"] = problem.tips.present - self.trace["root_age"]
+        assert outcome.diagnosis.node_ess is not None
+        self.tree: TimeTree = summary_tree(outcome.draws, outcome.diagnosis.node_ess)
+        self.summary: dict[str, Any] = overview(problem, outcome, self.trace)
+
+    @property
+    def converged(self) -> bool:
+        return self.summary["converged"]
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.summary["warnings"]
+
+    def __repr__(self) -> str:
+        age = self.summary["parameters"]["root_age"]["mean"]
+        verdict = "converged" if self.converged else "not converged"
+        return f"<Result: {len(self.tree.names)} tips, root age {age:.4g}, {verdict}>"
+
+    def write(self, directory: File, *, force: bool = False, report: bool = True) -> None:
+        """Write the result's files. An earlier result is replaced only with `force`."""
+        folder = Path(directory)
+        check_writable(folder, FILES, force=force, remedy="force=True to replace it")
+        with staged(folder, FILES, last="summary.json") as stage:
+            self._write_files(stage)
+
+    @np.errstate(all="ignore")
+    def _write_files(self, folder: Path) -> None:
+        tree, summary, draws = self.tree, self.summary, self._outcome.draws
+        tips, unit = self._problem.tips, self._problem.time_unit
+        remarks = [f"fastdate {__version__}, seed {summary['seed']}. Ages are in {unit}."]
+        if tips.present is not None:
+            remarks.append(f"Age 0 is the date {tips.present:.10g}.")
+        if not self.converged:
+            remarks.append("NOT CONVERGED: see summary.json.")
+        write_text(folder / "summary.json", json.dumps(summary, indent=1, allow_nan=False) + "\n")
+        write_text(folder / "timetree.nexus", trees.summary_nexus(tree, tips.present, remarks))
+        write_text(folder / "timetree.nwk", trees.summary_newick(tree))
+        write_text(folder / "nodes.tsv", tables.nodes(tree, tips, unit))
+        write_text(folder / "trace.log", tables.trace_log(draws, self.trace, remarks))
+        write_text(folder / "posterior.trees", trees.posterior_trees(draws))
+        if summary["calibrations"]:
+            write_text(folder / "calibrations.tsv", tables.calibrations(summary["calibrations"]))
+        if "skyline" in summary:
+            write_text(folder / "skyline.tsv", tables.skyline(summary["skyline"], tips.present))
+        if tips.present is not None:
+            write_text(folder / "tip_dates.tsv", tables.tip_dates(tree, tips))
+            write_text(folder / "auspice.json", trees.auspice(tree, tips.present))
+        self._outcome.checkpoint.save(folder / checkpoint.FILE_NAME)
+
+    def to_ete3(self) -> "ete3.Tree":
+        """The summary tree, with lengths in time and the columns of nodes.tsv as features."""
+        try:
+            import ete3
+        except ImportError as error:
+            raise ImportError(
+                'to_ete3() needs ete3. In a clone of fastdate, run: pip install ".[ete]"'
+            ) from error
+        tree, duration = self.tree, self.tree.duration
+        features = (
+            "age_mean",
+            "age_median",
+            "age_sd",
+            "age_lo",
+            "age_hi",
+            "rate_mean",
+            "posterior",
+        )
+        nodes: dict[int, Any] = {}
+        for node in tree.order:
+            nodes[node] = made = ete3.Tree()
+            made.name, made.dist = tree.node_ids[node], float(duration[node])
+            made.add_features(**{name: float(getattr(tree, name)[node]) for name in features})
+            made.add_features(input_support=tree.support[node], label=tree.label[node])
+            if tree.support[node].replace(".", "", 1).isdigit():
+                made.support = float(tree.support[node])
+            if node != tree.root:
+                nodes[tree.parent[node]].add_child(made)
+        return nodes[tree.root]

@@ -1,0 +1,77 @@
+"""All that is needed to carry on with a run, and its file: a zip of plain arrays, no pickle."""
+
+import json
+import zipfile
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from fastdate.arrays import Arrays
+from fastdate.errors import InputError
+
+FORMAT_VERSION = 1
+FILE_NAME = "checkpoint.npz"
+
+
+@dataclass
+class Position:
+    """How far a run has come."""
+
+    fingerprint: str
+    seed: int
+    group_sizes: list[int]
+    window: int = 0  # of warm-up
+    warm: bool = False  # whether warm-up is over
+    warm_up: int = 0  # sweeps in finished windows
+    sweeps: int = 0  # since warm-up
+    next_check: int = 0
+    thin: int = 1
+    capacity: int = 0
+
+
+@dataclass
+class Checkpoint:
+    position: Position
+    groups: list[Arrays]
+    draws: Arrays = field(default_factory=dict)
+    watched: Arrays = field(default_factory=dict)  # in the unfinished window of warm-up
+
+    def save(self, path: Path) -> None:
+        parts = {"draws": self.draws, "watched": self.watched}
+        parts |= {f"group {number}": group for number, group in enumerate(self.groups)}
+        header = {"format_version": FORMAT_VERSION, **asdict(self.position)}
+        arrays = {f"{name}/{key}": part[key] for name, part in parts.items() for key in part}
+        with path.open("wb") as file:
+            np.savez(file, allow_pickle=False, header=json.dumps(header), **arrays)
+
+    @staticmethod
+    def load(folder: Path) -> "Checkpoint":
+        path = folder / FILE_NAME
+        if not path.is_file():
+            raise InputError(
+                f"--resume: {folder} holds no {FILE_NAME}. Point -o at the folder of the earlier "
+                "run, or leave --resume out to start afresh."
+            )
+        try:
+            with np.load(path, allow_pickle=False) as file:
+                header = json.loads(file["header"].item())
+                if (version := header.pop("format_version")) != FORMAT_VERSION:
+                    raise InputError(
+                        f"--resume: {path} has format {version}, from a later fastdate. Upgrade, "
+                        "or start afresh with --force."
+                    )
+                parts: dict[str, Arrays] = {"draws": {}, "watched": {}}
+                for name in file.files:
+                    if "/" in name:
+                        part, key = name.split("/", 1)
+                        parts.setdefault(part, {})[key] = file[name]
+            position = Position(**header)
+            groups = [parts[f"group {number}"] for number in range(len(position.group_sizes))]
+        except InputError:
+            raise
+        except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+            raise InputError(
+                f"--resume: {path} is damaged ({error}). Start afresh with --force."
+            ) from None
+        return Checkpoint(position, groups, parts["draws"], parts["watched"])

@@ -1,0 +1,163 @@
+"""The draws of a run, in a store of bounded size."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fastdate.arrays import Arrays, Floats, Ints
+from fastdate.model.posterior import Model
+from fastdate.model.state import State
+from fastdate.model.tree_priors import tree_length
+from fastdate.tree.unrooted import Rooting
+
+_CHUNK = 2_000_000  # array elements handled at once
+
+
+def stored_nodes(model: Model) -> Ints:
+    """Tips of uncertain date, then the inner nodes and the root."""
+    tips = model.tree.tip_count
+    return np.concatenate([model.limits.uncertain, np.arange(tips, 2 * tips - 1)])
+
+
+def record(model: Model, state: State) -> Arrays:
+    """One draw from each chain. What never changes is left out."""
+    tree, first = model.tree, state.layout.first_node
+    row: Arrays = {
+        "posterior": model.log_density(state),
+        "likelihood": model.evidence.score(state),
+        "tree_length": tree_length(state),
+        "age": state.age[:, stored_nodes(model)],
+        "calibrated": state.age.take(state.landing),
+        "root_edge": state.root_edge,
+    }
+    # As in a Rooting, the root edge's own branch leads to its first end.
+    own = state.lower.take(state.root_branch) - first
+    state = state.flip_root(tree.group[own] != tree.group[tree.ends[state.root_edge, 0]])
+    row["split"] = state.split / state.root_distance
+    if model.latent:
+        row["distance"] = state.distance.astype(np.float32)
+    if model.topology_varies:
+        row["lower"] = (state.lower - first[:, None]).astype(np.int32)
+        row["upper"] = (state.upper - first[:, None]).astype(np.int32)
+    return row | {f"scalar {name}": value for name, value in state.scalars.items()}
+
+
+@dataclass(frozen=True)
+class Trees:
+    """Some draws in full, a row each."""
+
+    age: Floats  # (m, nodes)
+    lower: Ints  # (m, branches)
+    upper: Ints
+    distance: Floats  # (m, branches)
+
+    @property
+    def duration(self) -> Floats:
+        above, below = (np.take_along_axis(self.age, end, 1) for end in (self.upper, self.lower))
+        return above - below
+
+
+class Draws:
+    """Every `thin`-th sweep. When the store is full, every other draw goes and `thin` doubles."""
+
+    def __init__(self, model: Model, capacity: int) -> None:
+        self.model, self.capacity = model, capacity + capacity % 2
+        self.thin, self.count = 1, 0
+        self._store: Arrays = {}
+        self._rootings: dict[int, Rooting] = {}
+
+    def __getitem__(self, key: str) -> Floats:
+        """(draws, chains, ...)."""
+        return self._store[key][: self.count]
+
+    def arrays(self) -> Arrays:
+        return {key: self[key] for key in self._store}
+
+    @property
+    def scalars(self) -> dict[str, Floats]:
+        return {key[7:]: self[key] for key in self._store if key.startswith("scalar ")}
+
+    def add(self, rows: Arrays) -> None:
+        added = 0
+        for key, values in rows.items():
+            if key not in self._store:
+                self._store[key] = np.empty((self.capacity, *values.shape[1:]), values.dtype)
+            added = len(values)
+            self._store[key][self.count : self.count + added] = values
+        self.count += added
+
+    def make_room(self) -> int:
+        """Thin out if full. Returns the sweep at which the store will be full again."""
+        if self.count == self.capacity:
+            self.count, self.thin = self.count // 2, self.thin * 2
+            for values in self._store.values():
+                for row in range(self.count):  # row by row, to need no second copy
+                    values[row] = values[2 * row + 1]
+        return self.capacity * self.thin
+
+    @cached_property
+    def column(self) -> Ints:
+        """Each node's place among the stored ages, or -1."""
+        nodes = stored_nodes(self.model)
+        column = np.full(nodes[-1] + 1, -1)
+        column[nodes] = np.arange(len(nodes))
+        return column
+
+    def root_keys(self) -> Ints:
+        """The root's edge in each draw. The soft edges of a polytomy all count as its first."""
+        tree = self.model.tree
+        key, soft = np.arange(len(tree.soft)), np.flatnonzero(tree.soft)
+        _, first, which = np.unique(
+            tree.group[tree.ends[soft, 0]], return_index=True, return_inverse=True
+        )
+        key[soft] = soft[first][which]
+        return key[self._store["root_edge"][: self.count]]
+
+    def trees(self, draw: Ints, chain: Ints) -> Iterator[Trees]:
+        """The given draws, a few at a time."""
+        model, store = self.model, self._store
+        size = len(self.column)
+        step = max(1, _CHUNK // (4 * size))
+        for start in range(0, len(draw), step):
+            rows = draw[start : start + step], chain[start : start + step]
+            edge, count = store["root_edge"][rows], len(rows[0])
+            age, distance = np.empty((count, size)), np.empty((count, size - 1))
+            age[:, : model.tree.tip_count] = model.limits.tip_low
+            age[:, self.column >= 0] = store["age"][rows]
+            distance[:, :-1] = store["distance"][rows] if model.latent else model.tree.length
+            distance[:, -1] = distance[np.arange(count), edge] * (1 - store["split"][rows])
+            distance[np.arange(count), edge] *= store["split"][rows]
+            if model.topology_varies:
+                lower, upper = (store[end][rows].astype(np.intp) for end in ("lower", "upper"))
+            else:
+                edges, which = np.unique(edge, return_inverse=True)
+                rootings = [self.rooting(e) for e in edges.tolist()]
+                lower = np.array([rooting.lower for rooting in rootings])[which]
+                upper = np.array([rooting.upper for rooting in rootings])[which]
+            yield Trees(age, lower, upper, distance)
+
+    def rooting(self, edge: int) -> Rooting:
+        if edge not in self._rootings:
+            if len(self._rootings) * len(self.column) > _CHUNK:
+                self._rootings.clear()
+            self._rootings[edge] = self.model.tree.root_at(edge)
+        return self._rootings[edge]
+
+    def node_ages(self, label: Ints) -> Iterator[tuple[Ints, Floats]]:
+        """The greatest age among the stored nodes of each label, some labels at a time.
+
+        Yields the labels and their ages as (labels, chains, draws). Label -1 is left out.
+        """
+        nodes = np.flatnonzero((self.column >= 0) & (label >= 0))
+        nodes = nodes[label[nodes].argsort(kind="stable")]
+        labels, starts = np.unique(label[nodes], return_index=True)
+        starts, ages = np.append(starts, len(nodes)), self["age"]
+        step = max(1, _CHUNK // 8 // (ages.shape[0] * ages.shape[1]))
+        for first in range(0, len(labels), step):
+            cuts = starts[first : first + step + 1]
+            block = ages.take(self.column[nodes[cuts[0] : cuts[-1]]], axis=2)
+            if block.shape[2] >= len(cuts):
+                block = np.maximum.reduceat(block, cuts[:-1] - cuts[0], axis=2)
+            yield labels[first : first + step], np.ascontiguousarray(block.T)

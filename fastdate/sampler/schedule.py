@@ -1,0 +1,110 @@
+"""Which moves make up a sweep."""
+
+from typing import Literal
+
+from fastdate.model.coalescents import Skyline
+from fastdate.model.evidence import Counts
+from fastdate.model.posterior import Model
+from fastdate.model.state import State
+from fastdate.moves.base import Move
+from fastdate.moves.big_pulley import BigPulley
+from fastdate.moves.cis_scale import CisScale, RateScale
+from fastdate.moves.constant_distance import ConstantDistance
+from fastdate.moves.distance_scale import DistanceScale
+from fastdate.moves.long_pulley import LongPulley
+from fastdate.moves.polytomy_swap import PolytomySwap, RootSwap
+from fastdate.moves.prior_ridge import PriorRidge
+from fastdate.moves.root_draw import RootDraw
+from fastdate.moves.scalar_gibbs import ScalarGibbs
+from fastdate.moves.scale_ages import ScaleAges
+from fastdate.moves.simple_distance import SimpleDistance
+from fastdate.moves.skyline_block import SkylineBlock, SkylineShift
+from fastdate.moves.small_pulley import SmallPulley
+from fastdate.moves.springs import Springs
+
+
+def schedule(springs: Springs, state: State) -> list[Move]:
+    model = springs.model
+    moves: list[Move] = []
+    if model.free_nodes[:-1].any():
+        moves.append(ConstantDistance(springs, state))
+    if model.free_nodes.any():
+        moves.append(ScaleAges(springs))
+    moves += _root_moves(springs, state)
+    if model.tree.soft.any():
+        moves.append(PolytomySwap(model, state))
+    return moves + _distance_moves(model) + _scalar_moves(model)
+
+
+def _root_moves(springs: Springs, state: State) -> list[Move]:
+    model = springs.model
+    relaxed, free_age = not model.clock.rigid, model.free_nodes[-1]
+    moves: list[Move] = []
+    if free_age:
+        moves.append(SimpleDistance(springs))
+    if relaxed:
+        moves.append(SmallPulley(model))
+    if relaxed and free_age:
+        moves.append(RootDraw(model))
+    if model.limits.root_edges.sum() == 1:
+        return moves
+
+    for root_age in _root_age_forms(model, state):
+        if relaxed:
+            moves.append(LongPulley(springs, root_age=root_age))
+        if not relaxed or (springs.sharing and _weak(springs)):
+            moves.append(LongPulley(springs, hold_rates=True, root_age=root_age))
+    if relaxed:
+        moves.append(BigPulley(model))
+    if model.tree.soft.any():
+        moves.append(RootSwap(model, state))
+    return moves
+
+
+def _weak(springs: Springs) -> bool:
+    """Whether the clock may well know typical distances better than their counts do."""
+    return bool((springs.count < 50).mean() > 0.5)
+
+
+def _root_age_forms(model: Model, state: State) -> list[Literal["draw", "keep", "restore"]]:
+    calibrations = model.calibrations
+    at_root = (state.landing == state.layout.root[:, None]).any(axis=0)
+    if not at_root.any():
+        return ["draw"]
+    # A tree held only at its root can stretch to fit a new root, if the rate is free to follow.
+    stretches = at_root.all() and not model.limits.serial
+    if stretches and "rate" in model.sampled and not model.without_rates:
+        return ["restore"]
+    return ["keep"] if calibrations.fixed[at_root].any() else ["draw", "keep"]
+
+
+def _distance_moves(model: Model) -> list[Move]:
+    moves: list[Move] = []
+    if isinstance(model.evidence, Counts):
+        if not model.clock.rigid:
+            moves.append(DistanceScale(model))
+        if "sigma" in model.sampled:
+            moves.append(CisScale(model))
+        if "rate" in model.sampled:
+            moves.append(RateScale(model))
+    return moves
+
+
+def _scalar_moves(model: Model) -> list[Move]:
+    moves: list[Move] = []
+    tree_prior = model.tree_prior
+    of_tree_prior = [name for name in model.sampled if name in tree_prior.reads]
+    # With two scalars there are no sufficient statistics, and each point costs a pass over nodes.
+    points = 8 if len(tree_prior.reads & model.priors.keys()) > 1 else 24
+    for name in model.sampled:
+        if name in of_tree_prior:
+            moves.append(ScalarGibbs(model, name, tree_prior, points))
+        elif model.without_rates:
+            moves.append(ScalarGibbs(model, name, None))
+        elif name in model.clock.reads:
+            moves.append(ScalarGibbs(model, name, model.clock))
+    if len(of_tree_prior) == 2:
+        moves.append(PriorRidge(model))
+    if isinstance(tree_prior, Skyline):
+        moves += [SkylineBlock(model), SkylineShift(model)]
+    return moves

@@ -1,0 +1,121 @@
+"""Starting states: different plausible roots, and least-squares ages within every hard bound."""
+
+import numpy as np
+from numpy.random import Generator
+
+from fastdate.arrays import Floats, Ints
+from fastdate.model.evidence import LatentEvidence
+from fastdate.model.priors import Prior
+from fastdate.model.state import State, layout_of
+from fastdate.moves.springs import duration_variance
+from fastdate.prepare.hard_bounds import Room, find_room, fit_into
+from fastdate.prepare.problem import Problem
+from fastdate.tree.elimination import Elimination
+from fastdate.tree.unrooted import Rooting
+
+_PLAUSIBLE = 0.05  # of the best root's weight
+_SCATTER = 0.15  # of log rates, between chains and between branches
+
+
+def starting_edges(problem: Problem, chains: int) -> list[int]:
+    """The plausible root edges in turn, so that a root that is stuck shows up in R-hat."""
+    weights, best = problem.model.root_weights, problem.best_root.edge
+    others = np.argsort(-weights, kind="stable")[:chains].tolist()
+    plausible = [e for e in others if e != best and weights[e] > _PLAUSIBLE * weights[best]]
+    return ([best, *plausible] * chains)[:chains]
+
+
+def starting_state(problem: Problem, edges: list[int], rng: Generator) -> State:
+    model, tree, chains = problem.model, problem.model.tree, len(edges)
+    places = {edge: _place(problem, edge) for edge in set(edges)}
+    rootings, landings, _ = zip(*(places[edge] for edge in edges), strict=True)
+    scatter = np.exp(_SCATTER * rng.standard_normal((len(model.priors), chains)))
+    guesses = {
+        "rate": problem.scale.rate,
+        "sigma": 0.3,
+        "growth_rate": 0.1 / problem.scale.root_age,
+    }
+    scalars = {
+        name: _within(prior, guesses.get(name, prior.centre) * factor)
+        for (name, prior), factor in zip(model.priors.items(), scatter, strict=True)
+    }
+    distance, count = tree.length, np.full(len(tree.length), np.inf)
+    if isinstance(model.evidence, LatentEvidence):
+        count = model.evidence.count
+        distance = (count + 0.3) / model.evidence.exposure
+    elif model.without_rates:
+        distance = distance + 0.1 * distance.mean()
+    ages = [
+        _ages(problem, *places[edge], distance / rate, count, rng)
+        for edge, rate in zip(edges, scalars["rate"], strict=True)
+    ]
+
+    first = layout_of(chains, len(ages[0])).first_node[:, None]
+    root_edge = np.array([rooting.edge for rooting in rootings])
+    state = State(
+        age=np.array(ages),
+        distance=np.tile(distance, (chains, 1)),
+        split=(distance * problem.root_share)[root_edge],
+        root_edge=root_edge,
+        lower=np.array([rooting.lower for rooting in rootings]) + first,
+        upper=np.array([rooting.upper for rooting in rootings]) + first,
+        landing=np.array(landings) + first,
+        revision=np.zeros(chains, dtype=np.intp),
+        scalars=scalars | model.evidence.start(chains, rng),
+    )
+    if model.clock.rigid and model.latent:
+        state = state.with_branch_distance(state.duration * scalars["rate"][:, None])
+    suited = model.tree_prior.start(state)
+    suited |= {name: _within(model.priors[name], suited[name]) for name in suited.keys() & scalars}
+    return state.but(**suited)
+
+
+def _place(problem: Problem, edge: int) -> tuple[Rooting, Ints, Room]:
+    """The tree rooted on the edge, or on the best one if hard bounds rule this one out."""
+    model, best = problem.model, problem.best_root
+    rooting = best if edge == best.edge else model.tree.root_at(edge)
+    calibrations, tips = model.calibrations, problem.tips
+    landing = calibrations.land(rooting.parent)
+    room = find_room(rooting, calibrations.items, landing, tips.low, tips.high)
+    if room.conflict or (landing[calibrations.fixed] != calibrations.pinned).any():
+        return _place(problem, best.edge)
+    return rooting, landing, room
+
+
+def _within(prior: Prior, value: Floats) -> Floats:
+    if prior.fixed is not None:
+        return np.full(len(value), prior.fixed)
+    near = np.abs(value - prior.centre) < 4 * prior.spread
+    return np.where(near & np.isfinite(prior.log_density(value)), value, prior.centre)
+
+
+def _ages(
+    problem: Problem,
+    rooting: Rooting,
+    landing: Ints,
+    room: Room,
+    duration: Floats,
+    count: Floats,
+    rng: Generator,
+) -> Floats:
+    """`duration` is what each edge's distance implies, and `count` how well that is known."""
+    model, tips = problem.model, problem.model.tree.tip_count
+    wished = rooting.by_node(duration, problem.root_share[rooting.edge])
+    wished *= np.exp(_SCATTER * rng.standard_normal(len(wished)))
+    variance = duration_variance(np.array(0.3), np.append(count, count[rooting.edge]))
+    position, anchor = np.zeros((2, len(wished)))
+    position[:tips], tip_variance = problem.tips.guess()
+    anchor[:tips] = np.where(tip_variance > 0, 1 / tip_variance, 0)
+    for item, node in zip(model.calibrations.items, landing, strict=True):
+        if (precision := 1 / np.float64(item.prior.spread) ** 2) > anchor[node]:
+            position[node], anchor[node] = item.prior.centre, precision
+    anchor[~model.free_nodes] = 0
+    ends, rest = np.column_stack([rooting.lower, rooting.upper]), wished[rooting.lower]
+    springs = Elimination(ends, 1 / (rest**2 * variance), anchor, model.free_nodes)
+    fitted = springs.solve(position, rest)
+
+    fitted[:tips] = np.clip(fitted[:tips], room.low[:tips], room.high[:tips])
+    age, least, parent = fitted.tolist(), (0.2 * wished).tolist(), rooting.parent.tolist()
+    for node in rooting.order[:0:-1]:
+        age[parent[node]] = max(age[parent[node]], age[node] + least[node])
+    return fit_into(rooting, room, np.array(age))

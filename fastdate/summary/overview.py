@@ -1,0 +1,168 @@
+"""The content of summary.json."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fastdate import __version__
+from fastdate.arrays import Floats
+from fastdate.model.calibration import Calibration
+from fastdate.model.clocks import SIGMA_FLOOR
+from fastdate.model.coalescents import Skyline
+from fastdate.prepare.problem import Problem
+from fastdate.sampler.convergence import RHAT_LIMIT
+from fastdate.sampler.draws import Draws
+from fastdate.sampler.run import MIN_CHAINS, Outcome
+from fastdate.summary.statistics import describe
+from fastdate.tree.unrooted import UnrootedTree
+
+FORMAT_VERSION = 1
+_LISTED_TIPS = 50
+_CERTAIN_ROOT = 0.95
+
+
+def overview(problem: Problem, outcome: Outcome, trace: dict[str, Floats]) -> dict[str, Any]:
+    draws, diagnosis, position = outcome.draws, outcome.diagnosis, outcome.checkpoint.position
+    parameters = {}
+    for name, values in trace.items():
+        source = "root_age" if name == "root_date" else name
+        ess, rhat = diagnosis.ess.get(source), diagnosis.rhat.get(source)
+        parameters[name] = _described(values) | {"ess": ess, "rhat": _finite(rhat)}
+    items = problem.model.calibrations.items
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "version": __version__,
+        "seed": position.seed,
+        "settings": problem.settings()
+        | {"seed": position.seed, "chains": sum(position.group_sizes)},
+        "converged": outcome.stopped is None,
+        "min_ess": diagnosis.min_ess,
+        "max_rhat": _finite(diagnosis.max_rhat),
+        "warnings": [],
+        "notes": problem.messages.notes,
+        "skipped": problem.messages.skipped,
+        "parameters": parameters,
+        "roots": _roots(draws),
+        "calibrations": [_calibration(c, draws["calibrated"][..., i]) for i, c in enumerate(items)],
+        "operators": {
+            name: {"acceptance": float(accepted / tried), "proposals": int(tried)}
+            for name, (accepted, tried) in outcome.tallies.items()
+            if tried
+        },
+        "sweeps": {"warm_up": position.warm_up, "sampled": position.sweeps, "thin": draws.thin},
+    }
+    if regression := problem.tips.regression:
+        summary["temporal_signal"] = {
+            "rate": regression.rate,
+            "root_date": regression.root_date,
+            "r_squared": regression.r_squared,
+            "p_value": regression.p_value,
+            "outliers": [problem.model.tree.names[tip] for tip in regression.outliers],
+        }
+    if isinstance(skyline := problem.model.tree_prior, Skyline):
+        sizes = np.exp(draws.scalars["log_sizes"]).T
+        starts = [0.0, *skyline.breaks().tolist()]
+        summary["skyline"] = [
+            {"age_from": start, "age_to": stop, **_described(cell)}
+            for start, stop, cell in zip(starts, [*starts[1:], None], sizes, strict=True)
+        ]
+    summary["warnings"] = problem.messages.warnings + _warnings(problem, outcome, summary)
+    return summary
+
+
+def _finite(value: float | None) -> float | None:
+    return value if value is not None and math.isfinite(value) else None
+
+
+def _described(values: Floats) -> dict[str, Any]:
+    mean, median, sd, low, high = describe(values.ravel()).tolist()
+    return {"mean": mean, "median": median, "sd": sd, "hpd95": [low, high]}
+
+
+def _roots(draws: Draws) -> list[dict[str, Any]]:
+    edges, counts = np.unique(draws.root_keys(), return_counts=True)
+    return [
+        root_entry(draws.model.tree, int(edges[i]))
+        | {"probability": float(counts[i] / counts.sum())}
+        for i in np.argsort(-counts, kind="stable")
+    ]
+
+
+def root_entry(tree: UnrootedTree, edge: int) -> dict[str, Any]:
+    """An edge by the tips on its smaller side; a polytomy by those off its largest branch."""
+    if not tree.soft[edge]:
+        tips = tree.smaller_side(edge)
+        return {"tips": tips[:_LISTED_TIPS], "size": len(tips)}
+    rooting = tree.root_at(edge)
+    inside = np.append(tree.group[:-1] == tree.group[tree.ends[edge, 0]], True)
+    branches = np.flatnonzero(inside[rooting.parent] & ~inside)
+    largest = branches[rooting.sizes[branches] == rooting.sizes[branches].max()]
+    left_out = max(sorted(tree.names[tip] for tip in rooting.tips_below(node)) for node in largest)
+    tips = sorted(set(tree.names) - set(left_out))
+    return {"tips": tips[:_LISTED_TIPS], "size": len(tips), "polytomy": len(branches)}
+
+
+def root_words(root: dict[str, Any]) -> str:
+    """A root entry in a few words."""
+    tips = ", ".join(root["tips"][:3]) + (f" and {root['size'] - 3} more" * (root["size"] > 3))
+    return f"a polytomy of {root['polytomy']} branches, with {tips}" if "polytomy" in root else tips
+
+
+def _calibration(item: Calibration, ages: Floats) -> dict[str, Any]:
+    prior, posterior = item.prior, _described(ages)
+    low, high = prior.quantile(np.array([0.025, 0.975])).tolist()
+    if not prior.proper:
+        # A bare minimum has no quantiles; it disagrees when it holds the posterior up.
+        low, disagrees = prior.low, posterior["median"] < 1.02 * prior.low
+    else:
+        has_minimum = not prior.text.startswith(("U(", "uniform(0,"))
+        disagrees = posterior["median"] > high or (has_minimum and posterior["median"] < low)
+    return {
+        "name": item.name,
+        "where": item.where,
+        "prior": prior.text,
+        "prior95": [low, _finite(high)],
+        **posterior,
+        "disagrees": bool(disagrees and prior.fixed is None),
+    }
+
+
+def _warnings(problem: Problem, outcome: Outcome, summary: dict[str, Any]) -> list[str]:
+    options, warnings, diagnosis = problem.options, [], outcome.diagnosis
+    if outcome.stopped:
+        worst = min(diagnosis.all_ess, key=diagnosis.all_ess.__getitem__)
+        warnings.append(
+            f"NOT CONVERGED: the run stopped because {outcome.stopped}. The lowest ESS is "
+            f"{diagnosis.min_ess:.0f} of {options.ess:g} ({worst}) and the highest R-hat is "
+            f"{diagnosis.max_rhat:.2f} (at most {RHAT_LIMIT}). --resume carries on."
+        )
+    if options.chains and options.chains < MIN_CHAINS:
+        warnings.append(f"R-hat needs {MIN_CHAINS} chains, so the run had that many.")
+    best = summary["roots"][0]
+    if best["probability"] < _CERTAIN_ROOT and any(
+        not c.tips for c in problem.model.calibrations.items
+    ):
+        warnings.append(
+            f"The root's age is calibrated, but its position is uncertain: the likeliest, on "
+            f"{root_words(best)}, has probability {best['probability']:.2f}. The age may be "
+            "landing on the wrong split. Fix the root with --outgroup."
+        )
+    if (
+        "sigma" in problem.model.sampled
+        and summary["parameters"]["sigma"]["median"] < 2 * SIGMA_FLOOR
+    ):
+        warnings.append(
+            f"Sigma sits at its floor of {SIGMA_FLOOR}: the tree is all but ultrametric, so it may "
+            "already be a time tree. The intervals are then far too narrow to be real."
+        )
+    if odd := [
+        f"{c['name']} (posterior median {c['median']:.4g}, calibration {c['prior']})"
+        for c in summary["calibrations"]
+        if c["disagrees"]
+    ]:
+        warnings.append(
+            f"{len(odd)} calibration(s) disagree with the posterior: {'; '.join(odd[:8])}. Check "
+            "their taxa and bounds, and see with --prior-only whether the other priors push them."
+        )
+    return warnings

@@ -1,0 +1,23 @@
+"""Summaries of draws."""
+
+import math
+
+import numpy as np
+
+from fastdate.arrays import Floats
+
+
+def describe(draws: Floats) -> Floats:
+    """From (..., draws), the mean, median, sd and 95% HPD limits, stacked on a new first axis."""
+    ordered = np.sort(draws, axis=-1)
+    count = ordered.shape[-1]
+    inside = math.ceil(0.95 * count)
+    first = (ordered[..., inside - 1 :] - ordered[..., : count - inside + 1]).argmin(axis=-1)
+    low, high = (
+        np.take_along_axis(ordered, np.asarray(first + shift)[..., None], -1)[..., 0]
+        for shift in (0, inside - 1)
+    )
+    median = (ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2
+    excess = ordered - median[..., None]  # so that a fixed value comes out exactly
+    sd = excess.std(axis=-1, ddof=min(1, count - 1))
+    return np.array([median + excess.mean(axis=-1), median, sd, low, high])
