@@ -39,6 +39,9 @@ class Options:
     time_unit: str | None = None
     # Evidence.
     sites: int | str | None = None
+    alignment: File | None = None
+    model: str | None = None
+    partitions: File | None = None
     prior_only: bool = False
     # Clock and tree prior.
     clock: str = "lognormal"
@@ -72,6 +75,11 @@ class Options:
                 raise InputError(f"{flag(name)} is {value!r}. Give a positive number.")
         if self.outgroup is not None and self.root != "sample":
             raise InputError(f"--outgroup and --root {self.root} both place the root. Give one.")
+        if self.alignment is not None and self.sites is not None:
+            raise InputError("--alignment and --sites are two kinds of evidence. Give one.")
+        for name in ("model", "partitions"):
+            if getattr(self, name) is not None and self.alignment is None:
+                raise InputError(f"{flag(name)} describes an alignment. Give it with --alignment.")
         if self.drop_outgroup and self.outgroup is None:
             raise InputError("--drop-outgroup needs an outgroup. Name it with --outgroup.")
         if self.dates is not None and self.dates_from_names:

@@ -147,6 +147,7 @@ def plan(problem: Problem, folder: Path) -> None:
     evidence = {
         "exact": "exact distances",
         "counts": f"counts on {described['sites']} sites",
+        "alignment": f"an alignment of {described['sites']} sites",
         "none": "none (prior only)",
     }
     sampled = (

@@ -32,6 +32,9 @@ _SECTIONS: dict[str, list[tuple[str, str | None, str]]] = {
     "Evidence": [
         ("tree_index", "N", "Which tree to use, if the file holds several."),
         ("sites", "N|exact", "Take lengths as counts on N sites, or as exact."),
+        ("alignment", "FILE", "Use the full likelihood of a FASTA, PHYLIP or NEXUS alignment."),
+        ("model", "MODEL", "As IQ-TREE spells it.  [default: HKY+G4, or LG+G4 for proteins]"),
+        ("partitions", "FILE", "RAxML lines or NEXUS charsets, each with its own model and rate."),
         ("prior_only", None, "Ignore the lengths, to see what the priors alone imply."),
     ],
     "Model": [

@@ -76,7 +76,7 @@ class _Blocks:
     translate: dict[str, str] = field(default_factory=dict)
 
 
-def _commands(text: str) -> Iterator[tuple[str, int, int]]:
+def commands(text: str) -> Iterator[tuple[str, int, int]]:
     """Each command's keyword, and the span of what follows it."""
     end = _end_of(re.compile(r"\s*#nexus", re.IGNORECASE), text, 0)
     while (start := skip_gap(text, end)) < len(text):
@@ -87,7 +87,7 @@ def _commands(text: str) -> Iterator[tuple[str, int, int]]:
 def _nexus_spans(text: str, source: str) -> list[Span]:
     spans: list[Span] = []
     blocks = _Blocks()
-    for keyword, start, end in _commands(text):
+    for keyword, start, end in commands(text):
         if keyword == "begin":
             blocks.current = "".join(_words(text, start, end)[:1]).lower()
             blocks.seen.add(blocks.current)

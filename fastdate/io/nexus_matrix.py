@@ -4,7 +4,7 @@ import re
 
 from fastdate.errors import InputError
 from fastdate.io.newick import COMMENT, QUOTED, unquote
-from fastdate.io.nexus import _commands
+from fastdate.io.nexus import commands
 from fastdate.io.phylip import Sequences, fill_matches
 from fastdate.io.text import shown
 from fastdate.likelihood.alignment import DNA, PROTEIN
@@ -24,7 +24,7 @@ def command_body(text: str, start: int, end: int) -> str:
 def nexus_sequences(text: str, source: str) -> Sequences:
     settings: dict[str, str] = {}
     block, sequences = "", None
-    for keyword, start, end in _commands(text):
+    for keyword, start, end in commands(text):
         if keyword == "begin":
             block = command_body(text, start, end).strip().lower()
         elif keyword in ("dimensions", "format") and block in ("data", "characters", "taxa"):

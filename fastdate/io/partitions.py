@@ -9,7 +9,7 @@ import numpy as np
 from fastdate.arrays import Ints
 from fastdate.errors import InputError
 from fastdate.io.newick import QUOTED
-from fastdate.io.nexus import _commands, is_nexus
+from fastdate.io.nexus import commands, is_nexus
 from fastdate.io.nexus_matrix import command_body
 from fastdate.io.text import PathLike, read_text, shown
 from fastdate.likelihood.alignment import DNA, PROTEIN, Alignment
@@ -100,7 +100,7 @@ def _charsets(text: str, sites: int, source: str) -> list[_Entry]:
     known: dict[str, Ints] = {}
     schemes: dict[str, tuple[str, str, str]] = {}
     chosen = ""
-    for keyword, start, end in _commands(text):
+    for keyword, start, end in commands(text):
         if keyword not in ("charset", "charpartition", "partition", "set"):
             continue
         line = text.count("\n", 0, start) + 1

@@ -63,7 +63,7 @@ def trees_in_text(text: str, source: str) -> list[TreeText]:
     )
 
 
-def from_ete3(tree: Any) -> DrawnTree:
+def from_ete3(tree: Any, *, need_lengths: bool = True) -> DrawnTree:
     """Copy an ete3 tree. A support other than ete3's default of 1 labels a node without a name."""
     source = "the ete3 tree"
     parent: list[int] = []
@@ -92,8 +92,8 @@ def from_ete3(tree: Any) -> DrawnTree:
         for index, support in supports.items():
             label[index] = f"{support:.15g}"
     drawn = DrawnTree(np.array(parent, np.intp), np.array(length), label, source)
-    check_tree(drawn, True, lambda node: f"{source}, node {node + 1} in preorder")
-    if all(distance == 1 for distance in length[1:]):
+    check_tree(drawn, need_lengths, lambda node: f"{source}, node {node + 1} in preorder")
+    if need_lengths and all(distance == 1 for distance in length[1:]):
         raise InputError(
             f"{source} has no branch lengths: every one is 1, which ete3 puts where a file gives "
             "none. Estimate them in substitutions per site, for example with IQ-TREE or PhyML."

@@ -1,7 +1,5 @@
 """The log-likelihood to second order about a centre, in u = log(distance / centre)."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from fastdate.arrays import Floats, Ints
@@ -10,15 +8,11 @@ from fastdate.likelihood.repeats import FixedTopology
 from fastdate.likelihood.walk import walk
 
 
-class Diagonal(NamedTuple):
-    """Each edge alone: count x u - curvature x exp(u), a Poisson form."""
+def diagonal(likelihood: FixedTopology, distance: Floats, vector: Floats) -> tuple[Floats, Floats]:
+    """For each edge alone, the count and curvature of the Poisson form count u - curvature exp(u).
 
-    count: Floats  # (edges,), about the substitutions that the edge is known by
-    curvature: Floats  # (edges,)
-
-
-def diagonal(likelihood: FixedTopology, distance: Floats, vector: Floats) -> Diagonal:
-    """Match the slope and curvature, as far as a count of at least 0 allows."""
+    They match the likelihood's first two derivatives, as far as a count of at least 0 allows.
+    """
     step, values = 0.01, np.empty((3, len(distance)))
     factors = np.exp([[-step, 0, step]])
     for branch in walk(likelihood.model, likelihood.traversal, distance[None], vector[None]):
@@ -26,7 +20,7 @@ def diagonal(likelihood: FixedTopology, distance: Floats, vector: Floats) -> Dia
     slope = (values[2] - values[0]) / (2 * step)
     curvature = (2 * values[1] - values[0] - values[2]) / step**2
     curvature = np.maximum(np.maximum(curvature, -slope), 0.01 * np.minimum(distance, 1))
-    return Diagonal(slope + curvature, curvature)
+    return slope + curvature, curvature
 
 
 def hessian(

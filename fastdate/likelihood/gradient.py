@@ -1,7 +1,7 @@
 """The gradient of the log-likelihood in all distances and parameters.
 
 The likelihood is linear in each edge's transition matrices, in the weights at the top, and in
-those of the invariant sites. `Repeats.slopes` gives the derivative in every one of those numbers; the
+those of the invariant sites. `Repeats.slopes` gives the derivative in all those numbers; the
 rest is the chain rule, on arrays that have no axis of patterns.
 """
 

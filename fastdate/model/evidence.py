@@ -18,6 +18,10 @@ class Evidence(Term):
     def log_density(self, state: State) -> Floats:
         return np.zeros(len(state.age))
 
+    def log_prior(self, state: State) -> Floats:
+        """The part of the density that is a prior on scalars of the evidence's own."""
+        return np.zeros(len(state.age))
+
     def start(self, chains: int, rng: np.random.Generator) -> dict[str, Floats]:
         """Starting values for scalars of the evidence's own."""
         return {}
@@ -40,14 +44,18 @@ class ExactDistances(Evidence):
 class LatentEvidence(Evidence):
     """Distances are sampled. Edge by edge, the evidence is about d^count exp(-exposure d).
 
-    Local moves score that Poisson form. Unless `poisson` is true it is a stand-in, and they
-    correct for it with the full density.
+    If `poisson` is true, moves that accept many local changes at once may score `poisson_form`
+    in the evidence's place.
     """
 
     reads = frozenset({"distance"})
     poisson = False
     count: Floats  # (edges,)
     exposure: Floats  # (edges,)
+
+    def poisson_form(self, state: State, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """The counts and exposures for one step of such a move: (edges,) or (chains, edges)."""
+        return self.count, self.exposure
 
 
 class Counts(LatentEvidence):

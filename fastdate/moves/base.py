@@ -45,10 +45,13 @@ class Move(Learner, ABC):
     """Leaves the posterior invariant, in every chain."""
 
     name: str
+    # A step that is a sequence of reversible updates makes them in reverse order if this is set.
+    backward = False
 
     def __init__(self, model: Model) -> None:
         super().__init__(model)
         self.memory |= {"log_step": np.zeros(()), "calls": np.zeros(()), "tally": np.zeros(2)}
+        self.parts: dict[str, Learner] = {}  # that it runs itself, and that learn as it does
 
     @abstractmethod
     def step(self, state: State, rng: Generator) -> State: ...

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 from numpy.typing import NDArray
 
 from fastdate.arrays import Bools, Floats, Ints, sum_by
@@ -21,7 +22,7 @@ class Branches:
     """
 
     def __init__(
-        self, model: Model, state: State, *, sharing: bool, rewiring: bool = False
+        self, model: Model, state: State, rng: Generator, *, sharing: bool, rewiring: bool = False
     ) -> None:
         """With `rewiring`, parents may change, and an autocorrelated clock is left unscored."""
         self.state, self.clock, self.sharing = state, model.clock, sharing
@@ -39,8 +40,9 @@ class Branches:
             assert isinstance(model.evidence, LatentEvidence)
             self.distance = state.branch_distance.flatten()
             self._slack = 1 - model.shares(state).ravel()
-            self._exposure = state.by_branch(model.evidence.exposure).ravel()
-            self._count = state.by_branch(model.evidence.count).ravel()
+            count, exposure = model.evidence.poisson_form(state, rng)
+            self._exposure = state.by_branch(exposure).ravel()
+            self._count = state.by_branch(count).ravel()
             # The root edge's count bears on the sum of its two branches.
             self._roots = np.array([state.root_branch, state.layout.spare])
             self._root_count = self._count[self._roots[0]]

@@ -6,7 +6,6 @@ from numpy.random import Generator
 from fastdate.arrays import Bools, Floats
 from fastdate.model.clocks import AutocorrelatedClock
 from fastdate.model.coalescents import Coalescent
-from fastdate.model.evidence import LatentEvidence
 from fastdate.model.state import State
 from fastdate.model.tree_priors import NodewisePrior
 from fastdate.moves.base import BEST_STEP, TARGET_ACCEPTANCE, Move, bactrian, metropolis
@@ -26,9 +25,9 @@ class ConstantDistance(Move):
     Where the evidence is counts or the clock is strict, distances give way as `Model.carry`
     describes, and the ratio gains the evidence and the Jacobian d'/d of each.
 
-    A coalescent, or an alignment under a strict clock, is no product over nodes. A colour is then
-    updated under a stand-in, and kept or undone as a whole, with the ratio (true density /
-    stand-in) after over before. One colour's update is reversible, as that requires.
+    A coalescent is no product over nodes. A colour is then updated under a stand-in, and kept or
+    undone as a whole, with the ratio (true density / stand-in) after over before. One colour's
+    update is reversible, as that requires.
     """
 
     name = "ConstantDistance"
@@ -38,11 +37,6 @@ class ConstantDistance(Move):
         self.springs = springs
         self.memory["log_step"] = np.zeros(state.age.shape[1])
         self._plan: SweepPlan | None = None
-        evidence = self.model.evidence
-        self._correct_prior = isinstance(self.model.tree_prior, Coalescent)
-        self._correct_evidence = (
-            springs.sharing and isinstance(evidence, LatentEvidence) and not evidence.poisson
-        )
         prior = self.model.tree_prior
         self._ages_prior = (
             prior if isinstance(prior, NodewisePrior) else Lineages(self.model, self.memory, state)
@@ -85,11 +79,11 @@ class ConstantDistance(Move):
         """Try the given step for each block of the plan. Also returns which were accepted."""
         model, plan = self.model, self.plan(state)
         root_blocks = plan.place_roots(state, self.springs.root_follows(state, rng))
-        branches = Branches(model, state, sharing=self.springs.sharing)
+        branches = Branches(model, state, rng, sharing=self.springs.sharing)
         ages = state.age.copy()
         age, upper, lower = ages.ravel(), state.upper.ravel(), state.lower.ravel()
         node_gain = self._ages_prior.node_gain(state)
-        corrected = self._correct_prior or self._correct_evidence
+        corrected = isinstance(model.tree_prior, Coalescent)
         calibrated = plan.block_of[:, state.landing.ravel()]
         density = model.calibrations.densities.log_density
         calibration = density(age[state.landing])
@@ -98,7 +92,7 @@ class ConstantDistance(Move):
         accepted = np.empty(len(steps), dtype=bool)
         working = [ages, calibration, *branches.arrays()]
 
-        for colour, part in enumerate(plan.passes):
+        for colour, part in list(enumerate(plan.passes))[:: -1 if self.backward else 1]:
             chain = plan.chain[part.blocks]
             saved = [array.copy() for array in working] if corrected else []
             old = age[part.nodes]
@@ -133,14 +127,9 @@ class ConstantDistance(Move):
 
             if corrected:
                 proposal = branches.finish(state.but(age=ages.copy()))
-                exact, stand_in = np.zeros(len(ages)), np.zeros(len(chain))
-                if self._correct_prior:
-                    exact += model.tree_prior.score(proposal) - model.tree_prior.score(state)
-                    stand_in += prior_gain
-                if self._correct_evidence:
-                    exact += model.evidence.score(proposal) - model.evidence.score(state)
-                    stand_in += branches.evidence_gain
-                kept = metropolis(exact - np.bincount(chain[keep], stand_in[keep], len(ages)), rng)
+                exact = model.tree_prior.score(proposal) - model.tree_prior.score(state)
+                stand_in = np.bincount(chain[keep], prior_gain[keep], len(ages))
+                kept = metropolis(exact - stand_in, rng)
                 state = state.accept(proposal, kept)
                 for array, before in zip(working, saved, strict=True):
                     array[~kept] = before[~kept]

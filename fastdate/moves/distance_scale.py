@@ -1,10 +1,10 @@
-"""The move on latent distances when the evidence is counts."""
+"""The move on latent distances when the evidence is counts, or stands in as counts."""
 
 import numpy as np
 from numpy.random import Generator
 
 from fastdate.model.clocks import AutocorrelatedClock
-from fastdate.model.evidence import Counts
+from fastdate.model.evidence import LatentEvidence
 from fastdate.model.state import State
 from fastdate.moves.base import BEST_STEP, TARGET_ACCEPTANCE, Move, bactrian, metropolis
 from fastdate.moves.branches import Branches
@@ -23,8 +23,8 @@ class DistanceScale(Move):
 
     def step(self, state: State, rng: Generator) -> State:
         model = self.model
-        assert isinstance(model.evidence, Counts)
-        branches = Branches(model, state, sharing=True)
+        assert isinstance(model.evidence, LatentEvidence) and model.evidence.poisson
+        branches = Branches(model, state, rng, sharing=True)
         chains, count = state.lower.shape
         precision = model.evidence.count + model.clock.spread(state)[:, None] ** -2
         steps = bactrian(rng, precision.shape) * (BEST_STEP * self.step_size) / np.sqrt(precision)
@@ -38,7 +38,7 @@ class DistanceScale(Move):
         if isinstance(model.clock, AutocorrelatedClock):
             odd = ancestor_tables(state.parent())[1][state.lower.ravel()] % 2 == 1
             turns = [every[odd], every[~odd]]
-        for turn in turns:
+        for turn in turns[:: -1 if self.backward else 1]:
             gain = branches.propose(
                 turn, owner[turn], chain, stretch=stretch[turn], root_owner=root_owner
             )

@@ -51,7 +51,7 @@ class PolytomySwap(Move):
 
     def step(self, state: State, rng: Generator) -> State:
         model, chains = self.model, len(state.age)
-        branches = Branches(model, state, sharing=model.latent, rewiring=True)
+        branches = Branches(model, state, rng, sharing=model.latent, rewiring=True)
         age, lower, upper = state.age.ravel(), state.lower.ravel(), state.upper.flatten()
         pool = np.flatnonzero(self.polytomy[upper] >= 0)
         polytomy = self.polytomy[upper[pool]]

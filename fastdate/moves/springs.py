@@ -25,10 +25,10 @@ class Springs(Learner):
     def __init__(self, model: Model, state: State) -> None:
         super().__init__(model)
         evidence, edges = model.evidence, state.distance.shape[1]
-        # Age moves let distances give way where that is cheap to score, or cannot be avoided.
+        # Age moves let distances give way where that is cheap to score.
         self.sharing = False
         self.count = np.full(edges, 0.0 if model.without_rates else np.inf)
-        if isinstance(evidence, LatentEvidence) and (evidence.poisson or model.clock.rigid):
+        if isinstance(evidence, LatentEvidence) and evidence.poisson:
             self.sharing, self.count = True, evidence.count
         self._usual_count = float(np.sort(self.count)[edges // 2])
         self.memory |= {"sums": np.zeros(edges + 3), "version": np.zeros(())}

@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from fastdate.io.trees import from_ete3, read_tree
 from fastdate.model.calibration import Calibration
 from fastdate.model.priors import parse_prior
 from fastdate.options import Options
+from fastdate.prepare.aligned import Aligned
 from fastdate.prepare.lengths import check_lengths, choose_sites, parse_sites
 from fastdate.prepare.messages import Messages
 from fastdate.prepare.rooting import midpoint_edge, outgroup_edge
@@ -33,12 +35,24 @@ class Inputs:
     # In a batch, the files may name tips that this tree lacks.
     lenient: bool = False
 
+    @cached_property
+    def aligned(self) -> Aligned | None:
+        if self.options.alignment is None:
+            return None
+        return Aligned(self.drawn, self.options, self.messages)
+
     def tree(self) -> tuple[UnrootedTree, float | None, int | None]:
         """The tree, the site count (None for exact distances) and the root edge if it is fixed."""
         options, messages = self.options, self.messages
-        tree = unroot(check_lengths(self.drawn, messages))
-        exact = str(options.sites).lower() == "exact"
-        tree, sites = choose_sites(tree, None if exact else self._sites(), messages, exact=exact)
+        sites: float | None
+        if self.aligned:
+            tree, sites = self.aligned.tree(), self.aligned.alignment.sites
+        else:
+            tree = unroot(check_lengths(self.drawn, messages))
+            exact = str(options.sites).lower() == "exact"
+            tree, sites = choose_sites(
+                tree, None if exact else self._sites(), messages, exact=exact
+            )
         if options.outgroup is not None:
             return self._with_outgroup(tree, sites)
         if options.root == "keep" and tree.drawn_root is None:
@@ -145,10 +159,10 @@ def load_tree(source: Any, options: Options) -> tuple[DrawnTree, str | None]:
     if isinstance(source, DrawnTree):
         return source, None
     if isinstance(source, str | os.PathLike):
-        drawn = read_tree(source, index=options.tree_index)
+        drawn = read_tree(source, index=options.tree_index, need_lengths=options.alignment is None)
         return drawn, os.fspath(source) if os.path.isfile(source) else None
     if hasattr(source, "children") and hasattr(source, "dist"):
-        return from_ete3(source), None
+        return from_ete3(source, need_lengths=options.alignment is None), None
     raise InputError(
         f"The tree is a {type(source).__name__}. Give a path, a Newick string or an ete3.Tree."
     )

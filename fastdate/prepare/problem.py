@@ -104,6 +104,8 @@ def prepare(source: Any, options: Options, *, lenient: bool = False) -> Problem:
     if options.prior_only:
         # With no distances to explain, there is no clock term, and no root is favoured.
         evidence, clock, weights = NoEvidence(), StrictClock(), allowed.astype(float)
+    elif inputs.aligned:
+        evidence = inputs.aligned.evidence(tree)
     elif clock.rigid and not sites:
         raise InputError(
             "A strict clock (--clock strict or --sigma 0) cannot fit exact distances. Give the "
@@ -126,6 +128,8 @@ def prepare(source: Any, options: Options, *, lenient: bool = False) -> Problem:
         "present": tips.present,
         "calendar": tips.calendar,
     }
+    if inputs.aligned:
+        description |= inputs.aligned.description()
     return Problem(model, options, messages, tips, scale, rooting, scores.share, description)
 
 

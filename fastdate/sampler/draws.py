@@ -26,7 +26,7 @@ def record(model: Model, state: State) -> Arrays:
     tree, first = model.tree, state.layout.first_node
     row: Arrays = {
         "posterior": model.log_density(state),
-        "likelihood": model.evidence.score(state),
+        "likelihood": model.evidence.score(state) - model.evidence.log_prior(state),
         "tree_length": tree_length(state),
         "age": state.age[:, stored_nodes(model)],
         "calibrated": state.age.take(state.landing),

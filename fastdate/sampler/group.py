@@ -28,7 +28,9 @@ class Group:
         springs = Springs(self.model, self.state)
         self.moves = schedule(springs, self.state)
         self.learners: dict[str, Learner] = {"springs": springs}
-        self.learners |= {move.name: move for move in self.moves}
+        for move in self.moves:
+            self.learners[move.name] = move
+            self.learners |= {f"{move.name}: {name}": part for name, part in move.parts.items()}
         self.sweeps = 0
 
     def _sweep(self, *, tuning: bool) -> None:

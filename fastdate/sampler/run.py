@@ -15,13 +15,14 @@ import numpy as np
 
 from fastdate.arrays import Floats
 from fastdate.errors import InputError
+from fastdate.machine import available_cores
 from fastdate.prepare.problem import Problem
 from fastdate.sampler.checkpoint import Checkpoint, Position
 from fastdate.sampler.convergence import Diagnosis, diagnose
 from fastdate.sampler.diagnostics import split_rhat
 from fastdate.sampler.draws import Draws
 from fastdate.sampler.start import starting_edges
-from fastdate.sampler.workers import Workers, available_cores
+from fastdate.sampler.workers import Workers
 
 MIN_CHAINS = 4
 _WINDOWS = (15, 25, 40, 80, 160, 320, 640, 1280, 2560)  # of warm-up, in sweeps

@@ -3,14 +3,18 @@
 from typing import Literal
 
 from fastdate.model.coalescents import Skyline
-from fastdate.model.evidence import Counts
+from fastdate.model.evidence import LatentEvidence
 from fastdate.model.posterior import Model
+from fastdate.model.sequences import Sequences
 from fastdate.model.state import State
+from fastdate.moves.avmvn import AVMVN
 from fastdate.moves.base import Move
 from fastdate.moves.big_pulley import BigPulley
+from fastdate.moves.branch_walk import BranchWalk
 from fastdate.moves.cis_scale import CisScale, RateScale
 from fastdate.moves.constant_distance import ConstantDistance
 from fastdate.moves.distance_scale import DistanceScale
+from fastdate.moves.length_scale import LengthScale
 from fastdate.moves.long_pulley import LongPulley
 from fastdate.moves.polytomy_swap import PolytomySwap, RootSwap
 from fastdate.moves.prior_ridge import PriorRidge
@@ -21,19 +25,56 @@ from fastdate.moves.simple_distance import SimpleDistance
 from fastdate.moves.skyline_block import SkylineBlock, SkylineShift
 from fastdate.moves.small_pulley import SmallPulley
 from fastdate.moves.springs import Springs
+from fastdate.moves.substitution_draw import SubstitutionDraw
+from fastdate.moves.surrogate_run import SurrogateRun
 
 
 def schedule(springs: Springs, state: State) -> list[Move]:
     model = springs.model
     moves: list[Move] = []
-    if model.free_nodes[:-1].any():
-        moves.append(ConstantDistance(springs, state))
-    if model.free_nodes.any():
-        moves.append(ScaleAges(springs))
-    moves += _root_moves(springs, state)
+    aligned = isinstance(model.evidence, Sequences)
+    # Under a strict clock every age move changes distances, so the surrogate run makes them all.
+    if not (aligned and model.clock.rigid):
+        moves += _age_moves(springs, state) + _root_moves(springs, state)
     if model.tree.soft.any():
+        if model.limits.root_edges.sum() > 1:
+            moves.append(RootSwap(model, state))
         moves.append(PolytomySwap(model, state))
-    return moves + _distance_moves(model) + _scalar_moves(model)
+    moves += _alignment_moves(model, state) if aligned else _distance_moves(model)
+    return moves + _scalar_moves(model)
+
+
+def _age_moves(springs: Springs, state: State) -> list[Move]:
+    moves: list[Move] = []
+    if springs.model.free_nodes[:-1].any():
+        moves.append(ConstantDistance(springs, state))
+    if springs.model.free_nodes.any():
+        moves.append(ScaleAges(springs))
+    return moves
+
+
+def _alignment_moves(model: Model, state: State) -> list[Move]:
+    assert isinstance(model.evidence, Sequences)
+    run = SurrogateRun(model, state, _surrogate_moves)
+    moves: list[Move] = [run]
+    if not model.clock.rigid:
+        moves.append(BranchWalk(run))
+    if model.evidence.model.size:
+        moves += [SubstitutionDraw(model, run.surrogate), AVMVN(model)]
+    return moves
+
+
+def _surrogate_moves(springs: Springs, state: State) -> list[Move]:
+    """Those that change distances, and the draws of the clock's scalars that they alternate with."""
+    model = springs.model
+    moves = _age_moves(springs, state) + [
+        move
+        for move in _root_moves(springs, state)
+        if isinstance(move, SimpleDistance) or (isinstance(move, LongPulley) and move.hold_rates)
+    ]
+    moves += _distance_moves(model)
+    moves += [ScalarGibbs(model, n, model.clock) for n in model.sampled if n in model.clock.reads]
+    return [*moves, LengthScale(model)]
 
 
 def _root_moves(springs: Springs, state: State) -> list[Move]:
@@ -56,8 +97,6 @@ def _root_moves(springs: Springs, state: State) -> list[Move]:
             moves.append(LongPulley(springs, hold_rates=True, root_age=root_age))
     if relaxed:
         moves.append(BigPulley(model))
-    if model.tree.soft.any():
-        moves.append(RootSwap(model, state))
     return moves
 
 
@@ -80,7 +119,7 @@ def _root_age_forms(model: Model, state: State) -> list[Literal["draw", "keep", 
 
 def _distance_moves(model: Model) -> list[Move]:
     moves: list[Move] = []
-    if isinstance(model.evidence, Counts):
+    if isinstance(model.evidence, LatentEvidence):
         if not model.clock.rigid:
             moves.append(DistanceScale(model))
         if "sigma" in model.sampled:

@@ -42,7 +42,10 @@ def starting_state(problem: Problem, edges: list[int], rng: Generator) -> State:
     distance, count = tree.length, np.full(len(tree.length), np.inf)
     if isinstance(model.evidence, LatentEvidence):
         count = model.evidence.count
-        distance = (count + 0.3) / model.evidence.exposure
+        if model.evidence.poisson:
+            distance = (count + 0.3) / model.evidence.exposure
+        else:
+            distance = np.where(tree.soft, distance[~tree.soft].min(), distance)
     elif model.without_rates:
         distance = distance + 0.1 * distance.mean()
     ages = [

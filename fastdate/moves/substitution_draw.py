@@ -1,0 +1,46 @@
+"""Near-Gibbs draws of the substitution parameters."""
+
+import numpy as np
+from numpy.random import Generator
+
+from fastdate.arrays import Floats
+from fastdate.model.posterior import Model
+from fastdate.model.sequences import VECTOR
+from fastdate.model.state import State
+from fastdate.model.surrogate import Surrogate
+from fastdate.moves.base import Metropolis
+
+_FREEDOM = 12.0
+
+
+class SubstitutionDraw(Metropolis):
+    """Draw the parameters from about their distribution given the distances.
+
+    Let e be their standardised residual under the surrogate, and q a Student t density for it,
+    whose tails forgive a skewed posterior. Proposal: draw the t's scale s given e, and then
+    e' = sqrt(1 - h^2) e + h s x Normal noise. The step h is 1, a fresh draw, unless too few pass.
+    That is reversible under q, so the acceptance ratio is the posterior's x q(e) / q(e').
+    """
+
+    name = "Substitution draw"
+
+    def __init__(self, model: Model, surrogate: Surrogate) -> None:
+        super().__init__(model)
+        self.surrogate = surrogate
+
+    def tune(self, excess: float | Floats, *, largest: float = 0) -> None:
+        super().tune(excess, largest=largest)
+
+    def propose(self, state: State, rng: Generator) -> tuple[State, Floats]:
+        mean, factor = (
+            self.surrogate.expected_vector(state.distance),
+            self.surrogate.memory["factor"],
+        )
+        # The factor's rows are orthogonal, so this inverts it.
+        old = (state.scalars[VECTOR] - mean) @ factor.T / (factor * factor).sum(axis=1)
+        power, step = (_FREEDOM + len(factor)) / 2, self.step_size
+        before = _FREEDOM + (old * old).sum(axis=1)
+        scale = np.sqrt(before / (2 * rng.gamma(power, size=len(old))))[:, None]
+        new = np.sqrt(1 - step**2) * old + step * scale * rng.standard_normal(old.shape)
+        after = _FREEDOM + (new * new).sum(axis=1)
+        return state.but(**{VECTOR: mean + new @ factor}), power * np.log(after / before)

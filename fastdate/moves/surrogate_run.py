@@ -1,0 +1,89 @@
+"""Many likelihood-free moves on a surrogate, then one pruning pass to correct them."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from numpy.random import Generator
+
+from fastdate.model.posterior import Model
+from fastdate.model.sequences import VECTOR, Sequences
+from fastdate.model.state import State
+from fastdate.model.surrogate import Surrogate
+from fastdate.moves.base import Move, metropolis
+from fastdate.moves.springs import Springs
+
+# Fewer runs than this passing, their steps are shortened.
+_LEAST_ACCEPTANCE = 0.25
+# The surrogate is fitted again if the mean has moved by this mean square, in standard deviations.
+_STALE = 0.2
+_MOST_ROUNDS = 4
+
+
+class SurrogateRun(Move):
+    """Sample for a while with `Surrogate` in the likelihood's place (Liu's surrogate transition).
+
+    Proposal: run the inner moves in order or, with chance 1/2, in exactly the reverse order. Each
+    is reversible under the surrogate posterior, so the mixture is too. Then shift the substitution
+    parameters by the change in their expected value, a map with Jacobian 1.
+    Acceptance ratio: (likelihood x the parameters' prior / surrogate), after over before.
+
+    Ages, distances, sigma and the rate all move together for the price of one pass, which a strict
+    or nearly strict clock needs. If too few runs pass, `Surrogate.tether` shortens them.
+    """
+
+    name = "Surrogate run"
+
+    def __init__(
+        self, model: Model, state: State, inner: Callable[[Springs, State], list[Move]]
+    ) -> None:
+        super().__init__(model)
+        assert isinstance(model.evidence, Sequences)
+        self.surrogate = Surrogate(model.evidence, self.memory)
+        self.springs = Springs(replace(model, evidence=self.surrogate), state)
+        self.moves = inner(self.springs, state)
+        self.parts = {"springs": self.springs} | {move.name: move for move in self.moves}
+        # Where a pass is dear, it should be worth more.
+        self.rounds = min(1 + int(model.evidence.cost / 1500), _MOST_ROUNDS)
+        self.memory |= {
+            "sums": np.zeros(state.distance.shape[1] + model.evidence.model.size + 1),
+            "fitted": np.zeros(()),
+            "walk_period": np.array(4),
+        }
+
+    @property
+    def walk_period(self) -> int:
+        """The sweeps from one exact walk over the branches to the next."""
+        return int(self.memory["walk_period"])
+
+    def observe(self, state: State) -> None:
+        rows = np.column_stack([np.log(state.distance), state.scalars[VECTOR]])
+        self.memory["sums"] += np.append(rows.sum(axis=0), len(rows))
+
+    def learn(self, state: State) -> None:
+        super().learn(state)
+        memory, edges = self.memory, state.distance.shape[1]
+        mean = memory["sums"][:-1] / memory["sums"][-1]
+        memory["sums"][:] = 0
+        shift = (mean[:edges] - np.log(memory["centre"])) ** 2 * self.surrogate.count
+        if memory["fitted"]:
+            memory["walk_period"] = np.array(max(2, int(32 * self.step_size)))
+        if not memory["fitted"] or shift.mean() > _STALE:
+            self.surrogate.fit(np.exp(mean[:edges]), mean[edges:], self.model.tree.soft)
+            memory |= {"fitted": np.ones(()), "log_step": np.zeros(())}
+
+    def step(self, state: State, rng: Generator) -> State:
+        surrogate, evidence = self.surrogate, self.model.evidence
+        surrogate.tether(state, float(self.step_size) ** -2 - 1, rng)
+        backward, proposal = bool(rng.random() < 0.5), state
+        for move in self.moves[:: -1 if backward else 1] * self.rounds:
+            move.tuning, move.backward = self.tuning, backward
+            proposal = move.step(proposal, rng)
+
+        old, new = state.distance, proposal.distance
+        shift = surrogate.expected_vector(new) - surrogate.expected_vector(old)
+        proposal = proposal.but(**{VECTOR: state.scalars[VECTOR] + shift})
+        log_ratio = evidence.score(proposal) - evidence.score(state)
+        accepted = metropolis(log_ratio - surrogate.likeness(new) + surrogate.likeness(old), rng)
+        self.tune(self.record(accepted) - _LEAST_ACCEPTANCE, largest=0)
+        return state.accept(proposal, accepted)
