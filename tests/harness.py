@@ -16,6 +16,7 @@ import numpy as np
 
 from fastdate.model.priors import parse_prior
 from fastdate.model.state import State, layout_of
+from fastdate.moves.long_pulley import LongPulley
 from fastdate.moves.springs import Springs
 from fastdate.options import Options
 from fastdate.prepare.problem import prepare
@@ -210,6 +211,10 @@ def moves_for(problem, state):
     moves = {move.name: move for move in schedule(springs, state)}
     for move in moves.values():
         move.tuning = False
+        if isinstance(move, LongPulley) and not (move.hold_rates or problem.model.topology_varies):
+            weights = move.memory["weights"].copy()
+            weights[0] = 0  # so that jumps with and without a table of modes are both tried
+            move.modes.learn(state, weights)
     return moves
 
 

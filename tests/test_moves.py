@@ -87,6 +87,7 @@ def test_each_move_keeps_the_posterior(draws, name):
         ("star", "CisScale (sigma)"),
         ("star", "CisScale (rate)"),
         ("star", "Root swap"),
+        ("star", "Scale margins"),
     ],
 )
 def test_the_harness_notices_a_missing_hastings_factor(draws, name, move):

@@ -81,9 +81,8 @@ class Coalescent(TreePrior):
         shift = start.repeat([state.tip_count, state.tip_count - 1], axis=1).ravel()
 
         def gain(nodes: Ints, old: Floats, new: Floats) -> Floats:
-            ages = np.minimum(np.stack([old, new], axis=1), last[nodes, None]) + shift[nodes, None]
-            values = np.interp(ages, places, table)
-            return values[:, 1] - values[:, 0]
+            values = np.interp(np.minimum([old, new], last[nodes]) + shift[nodes], places, table)
+            return values[1] - values[0]
 
         return gain
 
@@ -167,10 +166,13 @@ class Skyline(Coalescent):
         size = np.where(
             np.isfinite(self.first_size.log_density(size)), size, self.first_size.centre
         )
-        return {"log_sizes": np.log(size)[:, None].repeat(self.cells, axis=1)}
+        events, waiting = self.statistics(state)
+        sizes = (waiting + 2 * size[:, None]) / (events + 2)
+        sizes[:, 0] = size
+        return {"log_sizes": np.log(sizes)}
 
     def _cell(self, time: Floats) -> Ints:
-        return np.minimum(np.maximum(time / self.width, 0), self.cells - 1).astype(np.intp)
+        return np.fmin(np.fmax(time / self.width, 0), self.cells - 1).astype(np.intp)
 
     def log_size(self, state: State, time: Floats) -> Floats:
         return np.take_along_axis(state.scalars["log_sizes"], self._cell(time), axis=1)
@@ -184,10 +186,10 @@ class Skyline(Coalescent):
     def statistics(self, state: State) -> tuple[Floats, Floats]:
         """Per cell, the number of coalescences and the time that pairs of lineages spend in it."""
         both = state.remember("skyline statistics", _AGE, self._statistics)
-        return both[:, 0], both[:, 1]
+        return both[:, : self.cells], both[:, self.cells :]
 
     def _statistics(self, state: State) -> Floats:
-        age = np.nan_to_num(state.age, posinf=0)
+        age = state.age
         cell, changes, size = self._cell(age), pair_changes(state), len(age) * self.cells
         index = cell + self.cells * state.layout.chain[:, None]
         events = np.bincount(index[:, state.tip_count :].ravel(), minlength=size)
@@ -196,7 +198,7 @@ class Skyline(Coalescent):
             for values in (changes * (age - cell * self.width), changes)
         )
         waiting = within - falls.cumsum(axis=1) * self.width
-        return np.stack([events.reshape(-1, self.cells), np.maximum(waiting, 0)], axis=1)
+        return np.concatenate([events.reshape(-1, self.cells), np.maximum(waiting, 0)], axis=1)
 
     def log_density(self, state: State) -> Floats:
         sizes, (events, waiting) = state.scalars["log_sizes"], self.statistics(state)

@@ -12,6 +12,13 @@ from fastdate.model.term import Term
 from fastdate.tree.rooted import common_ancestors
 
 
+def guess_tip_ages(low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    """A rough mean and variance of each tip's age."""
+    bounded = np.isfinite(high)
+    high = np.where(bounded, high, low + (low.max() or high[bounded].max() or 1))
+    return (low + high) / 2, (high - low) ** 2 / np.where(bounded, 12, 1)
+
+
 class Limits(Term):
     """Parents are older than children, tips lie within their dates, the root on an allowed edge."""
 

@@ -82,8 +82,12 @@ class State:
         if count in (0, len(accepted)):
             return proposal if count else self
 
+        rows = accepted.nonzero()[0]
+
         def pick(new: NDArray[Any], old: NDArray[Any]) -> NDArray[Any]:
-            return np.where(accepted.reshape(-1, *(1,) * (new.ndim - 1)), new, old)
+            merged = old.copy()
+            merged[rows] = new.take(rows, axis=0)
+            return merged
 
         before = self.arrays()
         changes = proposal.changes_from(self)

@@ -42,9 +42,11 @@ class BigPulley(Metropolis):
         staying = state.age.take(state.lower.take(path.hanging[:, 0]))
         floor = np.maximum(staying, state.age.take(path.far[::-1]))
         room = np.array([root_age, state.age[:, -1]]) - floor
-        node_age = floor[0] + room[0] * rng.random(len(choices))
+        age = state.age.copy()
+        age.put(path.near[0], floor[0] + room[0] * rng.random(len(choices)))
+        age[:, -1] = root_age
         split = path.distance[0] * rng.random(len(choices))
 
-        proposal = path.rerooted(np.broadcast_to(node_age[:, None], path.on.shape), root_age, split)
+        proposal = path.rerooted(age, split)
         hastings = choices / choices_after * path.distance[0] / path.distance[1] * room[0] / room[1]
         return model.calibrations.follow(proposal), np.log(hastings)

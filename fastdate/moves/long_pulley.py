@@ -9,6 +9,7 @@ from fastdate.arrays import Floats, Ints
 from fastdate.model.state import State
 from fastdate.moves import root_guide
 from fastdate.moves.base import Metropolis
+from fastdate.moves.root_modes import RootModes
 from fastdate.moves.root_path import RootPath
 from fastdate.moves.scale_ages import rescale_scalars
 from fastdate.moves.springs import Springs, duration_variance
@@ -17,11 +18,12 @@ from fastdate.moves.springs import Springs, duration_variance
 class LongPulley(Metropolis):
     """Put the root on an edge drawn from fixed weights, and turn round the path that leads there.
 
-    Proposal: the path's edges keep their durations, which leaves one number, its level, drawn
-    near where the branches that hang off it would put it. Then the root's place and age are
-    drawn as in `root_guide`. Every distance stays.
-    Acceptance ratio: the posterior's x the densities of those draws and of the edge's choice for
-    the way back, over the same for the way there.
+    Proposal: where `RootModes` knows both roots, nodes off the path shift by the difference of
+    their likely ages, and the path's durations stretch by the ratio of theirs; else both stay.
+    That leaves one number, the path's level, drawn near where the branches that hang off it
+    would put it. The root's place and age are drawn as in `root_guide`. Every distance stays.
+    Acceptance ratio: the posterior's x each stretch x the densities of those draws and of the
+    edge's choice for the way back, over the same for the way there.
 
     With `hold_rates`, for weak evidence and strict clocks, distances follow their durations
     instead (`Model.carry`, which adds its Jacobian), and so the root's place is not drawn.
@@ -46,9 +48,15 @@ class LongPulley(Metropolis):
         self.name = f"Big Pulley ({', '.join(notes)})"
         self.memory |= {"visits": np.zeros(len(self.model.root_weights)), "turns": np.ones(())}
         self._set_weights(self.model.root_weights)
+        self.modes = RootModes(springs, self.memory)
 
     def _set_weights(self, weights: Floats) -> None:
-        allowed = self.model.limits.root_edges
+        # An edge with far less weight than probability would trap the root, so weight spills
+        # over to the neighbours, and every edge has some.
+        allowed, ends = self.model.limits.root_edges, self.model.tree.ends
+        heaviest = np.zeros(len(weights) + 1)
+        np.maximum.at(heaviest, ends.ravel(), weights.repeat(2))
+        weights = weights + 0.08 * heaviest[ends].max(axis=1)
         weights = (weights / weights.sum() + 0.01 / allowed.sum()) * allowed
         self.memory |= {"weights": weights, "bounds": np.append(0, weights.cumsum())}
 
@@ -60,12 +68,20 @@ class LongPulley(Metropolis):
         visits, guess = self.memory["visits"], self.model.root_weights
         seen = np.sqrt(visits)
         self._set_weights(0.8 * seen / seen.sum() + 0.2 * guess / guess.sum())
-        doubt = 1 - visits.max() / visits.sum()
-        self.memory["turns"] = np.array(1 if doubt < 0.02 else 3)
+        # Twice a sweep for a contested root, but less where other things mix more slowly anyway.
+        share = 2.0 if visits.max() < 0.95 * visits.sum() else 0.5
+        if self.springs.sharing and not self.model.clock.rigid:
+            share = min(share, 0.5 if self.hold_rates else 1)
+        self.memory["turns"] = np.array(share)
         visits *= 0.25
+        # The first window is too short to know sigma, and changing topologies have no one mode.
+        settled = self.springs.memory["version"] > 2
+        if settled and not (self.hold_rates or self.model.topology_varies):
+            self.modes.learn(state, self.memory["weights"])
 
     def turns(self, sweep: int) -> int:
-        return int(self.memory["turns"])
+        share = float(self.memory["turns"])
+        return int(share * (sweep + 1)) - int(share * sweep)
 
     def _choose(self, edge: Ints, rng: Generator) -> tuple[Ints, Floats]:
         """Any edge but the present one."""
@@ -85,23 +101,25 @@ class LongPulley(Metropolis):
         start, old_age = path.start, state.age[:, -1]
 
         # What durations to expect, of the hanging branches and of the two root edges.
-        spread = model.clock.spread(state)
-        pace = model.time_unit(state) * np.exp(0.5 * spread**2)
+        spread, unit = model.clock.spread(state), model.time_unit(state)
+        pace = unit * np.exp(0.5 * spread**2)
         edges = np.concatenate([path.hanging.T - state.layout.first_branch, path.edges])
         if self.hold_rates:
-            expected = self.springs.memory["typical"][edges] * model.time_unit(state)
-            sd = expected * np.sqrt(duration_variance(spread, self.springs.count[edges]))
+            expected = self.springs.memory["typical"][edges] * unit
+            slack = np.sqrt(duration_variance(spread, self.springs.count[edges]))
         else:
-            expected = state.distance[state.layout.chain, edges] * pace
-            sd = expected * spread
+            expected, slack = state.distance[state.layout.chain, edges] * pace, spread
 
-        level, path_ages, factor = self._level(path, expected, sd, rng)
+        ages, factor = self._turn(path, unit, expected, expected * slack, rng)
         log_hastings += factor
-        far, near = state.age.take(path.far), np.array([level, state.age.take(path.near[1])])
-        split, age, factor = start.split, old_age, np.zeros(len(level))
+        far, near = (
+            np.array([ages.take(n[0]), state.age.take(n[1])]) for n in (path.far, path.near)
+        )
+        split, age, factor = start.split, old_age, np.zeros(len(unit))
         if self.hold_rates:
             if self.root_age != "keep":
-                age, factor = root_guide.draw_age(far, near, expected[-2:], sd[-2:], age, rng)
+                total, sd = expected[-2:], (expected * slack)[-2:]
+                age, factor = root_guide.draw_age(far, near, total, sd, age, rng)
         elif self.root_age == "keep":
             split, factor = root_guide.draw_split(far, near, path.distance, spread, split, age, rng)
         else:
@@ -109,7 +127,8 @@ class LongPulley(Metropolis):
                 far, near, path.distance, pace, spread, split, age, rng
             )
         log_hastings += factor
-        proposal = path.rerooted(path_ages, age, split)
+        ages[:, -1] = age
+        proposal = path.rerooted(ages, split)
 
         if self.hold_rates and model.latent:
             shares = model.shares(start)
@@ -118,38 +137,54 @@ class LongPulley(Metropolis):
             log_hastings += factor
         if self.root_age == "restore":
             scale = old_age / age
-            ages = proposal.age * scale[:, None]
+            ages = ages * scale[:, None]
             ages[:, -1] = old_age
             scalars, factor = rescale_scalars(model, state, scale, scale)
             proposal = proposal.but(age=ages, **scalars)
             log_hastings += factor + (state.tip_count - 1) * np.log(scale)
         return model.calibrations.follow(proposal), log_hastings
 
-    def _level(
-        self, path: RootPath, expected: Floats, sd: Floats, rng: Generator
-    ) -> tuple[Floats, Floats, Floats]:
-        """The age of the turned path's top, the ages along it, and the log Hastings factor."""
-        state, on = path.start, path.on.T
-        ages, ends = state.age.take(path.nodes.T), state.age.take(path.near)
-        far, span = state.age.take(path.far), ends[1] - ends[0]
-        # How far below the top each node lies, there and back: (2, width, chains).
-        depth = np.abs(ages - ends[:, None])
-        floors = np.where(on, state.age.take(state.lower.take(path.hanging.T)) + depth, 0)
-        merged = far[::-1] + span
+    def _turn(
+        self, path: RootPath, unit: Floats, expected: Floats, sd: Floats, rng: Generator
+    ) -> tuple[Floats, Floats]:
+        """All ages but the root's once the path has turned, and the log Hastings factor.
+
+        Arrays of two rows hold the move and the way back.
+        """
+        state, on, nodes = path.start, path.on.T, path.nodes.T
+        modes, known = self.modes.under(path.edges)
+        modes *= unit[:, None]
+        ages = np.array([state.age + (modes[0] - modes[1]) * self.model.free_nodes, state.age])
+        ages, modes = ages.reshape(2, -1), modes.reshape(2, -1)
+
+        # How far below the path's top each of its nodes lies: (2, width, chains).
+        old, likely = ages[1][nodes], modes[:, nodes]
+        steps = likely[:, 1:] - likely[:, :-1]
+        stretch = np.where(on[1:] & (steps[0] < 0) & (steps[1] > 0), -steps[0] / steps[1], 1)
+        depth = np.zeros(likely.shape)
+        depth[0, 1:] = ((old[1:] - old[:-1]) * stretch * on[1:]).cumsum(axis=0)
+        top = ages[1][path.near[1]]
+        depth[1] = top - old
+        span = np.array([depth[0, -1], depth[1, 0]])
 
         # Each hanging branch, the edge that the root leaves and its new edge all guess the level.
+        children, way = state.lower.take(path.hanging.T), np.array([[0], [1]])
+        floors = np.where(on, ages[:, children] + depth, 0)
+        merged, far = ages[way, path.far[::-1]] + span, ages[way, path.far]
+        hanging_time = np.where(known, likely - modes[:, children], expected[:-2])
+        likely_merged = modes[way, path.near[::-1]] - modes[way, path.far[::-1]]
+        merged_time = np.where(known, likely_merged, expected[:-3:-1])
         weight, merged_weight = on / sd[:-2] ** 2, sd[:-3:-1] ** -2
         new_weight = 1 / (0.4 * expected[-2:] ** 2 + sd[-2:] ** 2)
         precision = weight.sum(axis=0) + merged_weight + new_weight
-        pull = ((floors + expected[:-2]) * weight).sum(axis=1) + far * new_weight
-        pull += (merged + expected[:-3:-1]) * merged_weight
-        if "birth_rate" in state.scalars and (
-            self.root_age != "restore" or "birth_rate" in self.model.sampled
-        ):
-            pull -= state.scalars["birth_rate"] * (on.sum(axis=0) + 1)
+        pull = ((floors + hanging_time) * weight).sum(axis=1) + (
+            merged + merged_time
+        ) * merged_weight
+        pull += (far + modes[way, path.near] - modes[way, path.far]) * new_weight
 
         lowest = np.maximum(floors.max(axis=1), merged)
         level, factor = root_guide.cut_logistic(
-            pull / precision, precision**-0.5, lowest, np.inf, ends[1], rng
+            pull / precision, precision**-0.5, lowest, np.inf, top, rng
         )
-        return level, (level - depth[0]).T, factor
+        ages[0][nodes[on]] = (level - depth[0])[on]
+        return ages[0].reshape(state.age.shape), factor + np.log(stretch).sum(axis=0)

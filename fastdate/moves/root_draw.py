@@ -20,6 +20,9 @@ class RootDraw(Metropolis):
     name = "Root Draw"
     tuned = False
 
+    def turns(self, sweep: int) -> int:
+        return sweep % 2
+
     def propose(self, state: State, rng: Generator) -> tuple[State, Floats]:
         spread = self.model.clock.spread(state)
         pace = self.model.time_unit(state) * np.exp(0.5 * spread**2)

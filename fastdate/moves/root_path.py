@@ -36,12 +36,10 @@ class RootPath:
         self.far = start.lower.take(layout.first_branch + self.edges)
         self.distance = state.distance[layout.chain, self.edges]
 
-    def rerooted(self, path_ages: Floats, root_age: Floats, split: Floats) -> State:
+    def rerooted(self, age: Floats, split: Floats) -> State:
         """The state with its root on the target; `split` is the distance to the far node."""
         start, layout = self.start, self.start.layout
-        age, lower, upper = start.age.copy(), start.lower.copy(), start.upper.copy()
-        age.put(self.nodes[self.on], path_ages[self.on])
-        age[:, -1] = root_age
+        lower, upper = start.lower.copy(), start.upper.copy()
         turned = self._above[:, :-1][self.on[:, 1:]]
         lower.put(turned, start.upper.take(turned))
         upper.put(turned, start.lower.take(turned))

@@ -21,7 +21,10 @@ def rescale_scalars(
         factors["rate"] = 1 / for_rate
     factors = {name: factor for name, factor in factors.items() if name in model.sampled}
     log_jacobian = sum((np.log(factor) for factor in factors.values()), np.zeros(len(for_rate)))
-    return {name: state.scalars[name] * factor for name, factor in factors.items()}, log_jacobian
+    scalars = {name: state.scalars[name] * factor for name, factor in factors.items()}
+    if "log_sizes" in state.scalars:
+        scalars["log_sizes"] = state.scalars["log_sizes"] + np.log(for_prior)[:, None]
+    return scalars, log_jacobian
 
 
 class ScaleAges(Metropolis):

@@ -39,7 +39,7 @@ class SkylineBlock(Metropolis):
         scales = np.array([scale * np.exp(step), scale])
         events, waiting = self.skyline.statistics(state)
         diagonal = np.arange(self.skyline.cells)
-        prior = self._walk / scales[..., None, None] ** 2
+        prior = self._walk / np.clip(scales, 1e-3, 1e3)[..., None, None] ** 2
         prior[..., 0, 0] += self._first[1]
 
         curvature = events + 0.0

@@ -4,15 +4,16 @@ import hashlib
 import json
 import os
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fastdate.arrays import Floats, Ints
+from fastdate.arrays import Ints
 from fastdate.errors import InputError
 from fastdate.model.clocks import StrictClock
 from fastdate.model.coalescents import Skyline
-from fastdate.model.constraints import Calibrations, Limits
+from fastdate.model.constraints import Calibrations, Limits, guess_tip_ages
 from fastdate.model.evidence import Counts, Evidence, ExactDistances, NoEvidence
 from fastdate.model.posterior import Model
 from fastdate.options import Options
@@ -35,7 +36,6 @@ class Problem:
     tips: TipAges
     scale: Scale
     best_root: Rooting  # the most plausible before sampling, and known to allow a valid start
-    root_share: Floats  # (edges,), where on each edge to start a root
     description: dict[str, Any]  # of the model, in full, for the summary
 
     @property
@@ -71,10 +71,12 @@ def _plain(value: Any) -> Any:
 
 
 @np.errstate(all="ignore")
-def prepare(source: Any, options: Options, *, lenient: bool = False) -> Problem:
+def prepare(
+    source: Any, options: Options, *, lenient: bool = False, beside: tuple[int, Path] | None = None
+) -> Problem:
     """Read and check every input. With `lenient`, files may name tips that the tree lacks."""
     messages = Messages()
-    inputs = Inputs(*load_tree(source, options), options, messages, lenient)
+    inputs = Inputs(*load_tree(source, options), options, messages, lenient, beside)
     tree, sites, fixed_root = inputs.tree()
     allowed = np.full(len(tree.length), fixed_root is None)
     if fixed_root is not None:
@@ -130,13 +132,13 @@ def prepare(source: Any, options: Options, *, lenient: bool = False) -> Problem:
     }
     if inputs.aligned:
         description |= inputs.aligned.description()
-    return Problem(model, options, messages, tips, scale, rooting, scores.share, description)
+    return Problem(model, options, messages, tips, scale, rooting, description)
 
 
 def _score(tree: UnrootedTree, sites: float | None, tips: TipAges, options: Options) -> RootScores:
     rate, regression = scalar_prior(options, "rate"), tips.regression
     pace = rate.centre if rate else max(regression.rate, 0) if regression else 0
-    mean, variance = tips.guess()
+    mean, variance = guess_tip_ages(tips.low, tips.high)
     return score_roots(tree, sites, mean * pace, variance * pace**2)
 
 

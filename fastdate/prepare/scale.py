@@ -17,6 +17,7 @@ from fastdate.model.clocks import (
     StrictClock,
 )
 from fastdate.model.coalescents import ConstantSize, ExponentialGrowth, Skyline
+from fastdate.model.constraints import guess_tip_ages
 from fastdate.model.priors import Prior, parse_prior
 from fastdate.model.tree_priors import BirthDeath, TreePrior, Yule
 from fastdate.options import Options, flag
@@ -76,7 +77,7 @@ def rough_scale(
     """From the calibrations, else the rate, else the dates. `length` is per node."""
     depth = tree.sum_above(length)
     height = tree.sum_below(depth[: tree.tip_count]) / tree.sizes - depth
-    tip_age = tree.sum_below(tips.guess()[0]) / tree.sizes
+    tip_age = tree.sum_below(guess_tip_ages(tips.low, tips.high)[0]) / tree.sizes
     elapsed = np.array([item.prior.centre for item in items]) - tip_age[landing]
     usable = (elapsed > 0) & (height[landing] > 1e-9 * height[-1])
     bounded = np.array([item.prior.bounded_above for item in items], dtype=bool)

@@ -26,12 +26,6 @@ class TipAges:
         """How far apart the tips are known to lie."""
         return max(0.0, float(self.low.max() - self.high.min()))
 
-    def guess(self) -> tuple[Floats, Floats]:
-        """A rough mean and variance of each age."""
-        bounded = np.isfinite(self.high)
-        high = np.where(bounded, self.high, self.low + (self.span or 1))
-        return (self.low + high) / 2, (high - self.low) ** 2 / np.where(bounded, 12, 1)
-
 
 def tip_ages(
     tree: UnrootedTree,

@@ -17,7 +17,7 @@ from fastdate.arrays import Floats
 from fastdate.errors import InputError
 from fastdate.machine import available_cores
 from fastdate.prepare.problem import Problem
-from fastdate.sampler.checkpoint import Checkpoint, Position
+from fastdate.sampler.checkpoint import AFRESH, Checkpoint, Position
 from fastdate.sampler.convergence import Diagnosis, diagnose
 from fastdate.sampler.diagnostics import split_rhat
 from fastdate.sampler.draws import Draws
@@ -48,6 +48,7 @@ class Hooks:
     report: Callable[[Progress], None] = lambda progress: None
     interrupted: Callable[[], bool] = lambda: False
     save: Callable[[Checkpoint], None] | None = None
+    first_save: float = 0.0  # seconds; at once, so that a disk that is full shows before the work
 
 
 @dataclass(frozen=True)
@@ -65,10 +66,10 @@ def group_sizes(problem: Problem) -> list[int]:
     This must not depend on the machine, because each group has a generator of its own.
     """
     options, model = problem.options, problem.model
-    cost = 2 * model.tree.tip_count * (3 if model.topology_varies else 1) + model.evidence.cost
-    chains = options.chains or 2 * int(min(max(options.ess / 32, 6), 32, 2000 / cost))
+    cost = 2 * model.tree.tip_count + model.evidence.cost
+    chains = options.chains or 2 * int(min(max(options.ess / 32, 6), 32, 4000 / cost))
     chains = max(chains, MIN_CHAINS)
-    groups = min(chains, 1 if chains * cost < 2500 else 2 if chains * cost < 30_000 else 8)
+    groups = min(chains, 1 if chains * cost < 2400 else 2 if chains * cost < 30_000 else 8)
     return [len(part) for part in np.array_split(np.arange(chains), groups)]
 
 
@@ -85,12 +86,12 @@ def sample(problem: Problem, hooks: Hooks, resume: Checkpoint | None = None) -> 
         position = Position(problem.fingerprint(), seed, group_sizes(problem))
     else:
         position = replace(resume.position)
-        _check_same(problem, position)
+        check_same(problem, position)
     with closing(Workers(len(position.group_sizes), options.jobs or available_cores())) as workers:
         return _Run(problem, hooks, position, workers, resume).finish()
 
 
-def _check_same(problem: Problem, position: Position) -> None:
+def check_same(problem: Problem, position: Position) -> None:
     options, chains = problem.options, sum(position.group_sizes)
     if position.fingerprint != problem.fingerprint():
         changed = "the tree, the data or the model differ from those of the saved run"
@@ -102,7 +103,7 @@ def _check_same(problem: Problem, position: Position) -> None:
         return
     raise InputError(
         f"--resume: {changed}. Give the same inputs and options (only --ess, --max-time and --jobs "
-        "may change), or start afresh with --force or another -o."
+        f"may change), or {AFRESH}."
     )
 
 
@@ -118,7 +119,7 @@ class _Run:
         self.problem, self.hooks, self.at, self.workers = problem, hooks, position, workers
         self.wanted, self.chains = problem.options.ess, sum(position.group_sizes)
         self.deadline = time.monotonic() + (problem.options.max_time or math.inf)
-        self.next_save = time.monotonic() + _SAVE_EVERY
+        self.next_save = time.monotonic() + (_SAVE_EVERY if resume else hooks.first_save)
         self.pace = 0.0  # seconds per sweep
         self.diagnosis: Diagnosis | None = None
         self.needed = 0.0  # sweeps, as far as the last check could tell
@@ -135,7 +136,11 @@ class _Run:
         position.capacity = max(position.capacity, _capacity(problem, self.chains))
         self.draws = Draws(problem.model, position.capacity)
         if resume:
-            workers.each("restore", [(group,) for group in resume.groups])
+            if not all(workers.each("restore", [(group,) for group in resume.groups])):
+                raise InputError(
+                    "--resume: the checkpoint is from a version of fastdate with other operators. "
+                    f"Use that version, or {AFRESH}."
+                )
             self.watched = list(resume.watched.values())
             self.draws.add(resume.draws)
             self.draws.thin = position.thin
@@ -171,7 +176,9 @@ class _Run:
             self._draw(draws, _LEAST_DRAWS, 0)
         diagnosis = diagnose(draws) if stopped or self.diagnosis is None else self.diagnosis
         tallies = self.workers.all("tallies")
-        totals = {name: np.sum([each[name] for each in tallies], axis=0) for name in tallies[0]}
+        totals: dict[str, Floats] = {}
+        for name, tally in (item for each in tallies for item in each.items()):
+            totals[name] = totals.get(name, 0) + tally  # groups may differ in their moves
         return Outcome(draws, diagnosis, stopped, totals, checkpoint)
 
     def _slice(self, most: int, work: Callable[[int], None]) -> int:

@@ -16,6 +16,7 @@ from fastdate.moves.constant_distance import ConstantDistance
 from fastdate.moves.distance_scale import DistanceScale
 from fastdate.moves.length_scale import LengthScale
 from fastdate.moves.long_pulley import LongPulley
+from fastdate.moves.margin_scale import MarginScale
 from fastdate.moves.polytomy_swap import PolytomySwap, RootSwap
 from fastdate.moves.prior_ridge import PriorRidge
 from fastdate.moves.root_draw import RootDraw
@@ -50,6 +51,8 @@ def _age_moves(springs: Springs, state: State) -> list[Move]:
         moves.append(ConstantDistance(springs, state))
     if springs.model.free_nodes.any():
         moves.append(ScaleAges(springs))
+    if springs.model.limits.serial and not len(springs.model.calibrations.pinned):
+        moves.append(MarginScale(springs))
     return moves
 
 
@@ -65,7 +68,7 @@ def _alignment_moves(model: Model, state: State) -> list[Move]:
 
 
 def _surrogate_moves(springs: Springs, state: State) -> list[Move]:
-    """Those that change distances, and the draws of the clock's scalars that they alternate with."""
+    """Those that change distances, and the draws of the clock's scalars in between."""
     model = springs.model
     moves = _age_moves(springs, state) + [
         move
@@ -74,7 +77,8 @@ def _surrogate_moves(springs: Springs, state: State) -> list[Move]:
     ]
     moves += _distance_moves(model)
     moves += [ScalarGibbs(model, n, model.clock) for n in model.sampled if n in model.clock.reads]
-    return [*moves, LengthScale(model)]
+    length = LengthScale(model)
+    return [length, *moves, length]
 
 
 def _root_moves(springs: Springs, state: State) -> list[Move]:

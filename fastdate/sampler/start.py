@@ -5,12 +5,12 @@ from numpy.random import Generator
 
 from fastdate.arrays import Floats, Ints
 from fastdate.model.evidence import LatentEvidence
+from fastdate.model.likely_ages import likely_ages
 from fastdate.model.priors import Prior
 from fastdate.model.state import State, layout_of
 from fastdate.moves.springs import duration_variance
 from fastdate.prepare.hard_bounds import Room, find_room, fit_into
 from fastdate.prepare.problem import Problem
-from fastdate.tree.elimination import Elimination
 from fastdate.tree.unrooted import Rooting
 
 _PLAUSIBLE = 0.05  # of the best root's weight
@@ -28,7 +28,7 @@ def starting_edges(problem: Problem, chains: int) -> list[int]:
 def starting_state(problem: Problem, edges: list[int], rng: Generator) -> State:
     model, tree, chains = problem.model, problem.model.tree, len(edges)
     places = {edge: _place(problem, edge) for edge in set(edges)}
-    rootings, landings, _ = zip(*(places[edge] for edge in edges), strict=True)
+    rootings, landings, rooms = zip(*(places[edge] for edge in edges), strict=True)
     scatter = np.exp(_SCATTER * rng.standard_normal((len(model.priors), chains)))
     guesses = {
         "rate": problem.scale.rate,
@@ -48,19 +48,26 @@ def starting_state(problem: Problem, edges: list[int], rng: Generator) -> State:
             distance = np.where(tree.soft, distance[~tree.soft].min(), distance)
     elif model.without_rates:
         distance = distance + 0.1 * distance.mean()
+    wished = distance / scalars["rate"][:, None]
+    wished *= np.exp(_SCATTER * rng.standard_normal(wished.shape))
+    variance = np.broadcast_to(duration_variance(np.array(0.3), count), wished.shape)
+    fitted = likely_ages(model, rootings, wished, variance, 0)
     ages = [
-        _ages(problem, *places[edge], distance / rate, count, rng)
-        for edge, rate in zip(edges, scalars["rate"], strict=True)
+        _put_in_order(rooting, room, row, 0.2 * rooting.by_node(durations))
+        for rooting, room, row, durations in zip(rootings, rooms, fitted, wished, strict=True)
     ]
 
     first = layout_of(chains, len(ages[0])).first_node[:, None]
     root_edge = np.array([rooting.edge for rooting in rootings])
+    age = np.array(ages)
+    lower = np.array([rooting.lower for rooting in rootings]) + first
+    sides = age[:, -1] - age.take([lower[np.arange(chains), root_edge], lower[:, -1]])
     state = State(
-        age=np.array(ages),
+        age=age,
         distance=np.tile(distance, (chains, 1)),
-        split=(distance * problem.root_share)[root_edge],
+        split=distance[root_edge] * sides[0] / sides.sum(axis=0),
         root_edge=root_edge,
-        lower=np.array([rooting.lower for rooting in rootings]) + first,
+        lower=lower,
         upper=np.array([rooting.upper for rooting in rootings]) + first,
         landing=np.array(landings) + first,
         revision=np.zeros(chains, dtype=np.intp),
@@ -92,33 +99,11 @@ def _within(prior: Prior, value: Floats) -> Floats:
     return np.where(near & np.isfinite(prior.log_density(value)), value, prior.centre)
 
 
-def _ages(
-    problem: Problem,
-    rooting: Rooting,
-    landing: Ints,
-    room: Room,
-    duration: Floats,
-    count: Floats,
-    rng: Generator,
-) -> Floats:
-    """`duration` is what each edge's distance implies, and `count` how well that is known."""
-    model, tips = problem.model, problem.model.tree.tip_count
-    wished = rooting.by_node(duration, problem.root_share[rooting.edge])
-    wished *= np.exp(_SCATTER * rng.standard_normal(len(wished)))
-    variance = duration_variance(np.array(0.3), np.append(count, count[rooting.edge]))
-    position, anchor = np.zeros((2, len(wished)))
-    position[:tips], tip_variance = problem.tips.guess()
-    anchor[:tips] = np.where(tip_variance > 0, 1 / tip_variance, 0)
-    for item, node in zip(model.calibrations.items, landing, strict=True):
-        if (precision := 1 / np.float64(item.prior.spread) ** 2) > anchor[node]:
-            position[node], anchor[node] = item.prior.centre, precision
-    anchor[~model.free_nodes] = 0
-    ends, rest = np.column_stack([rooting.lower, rooting.upper]), wished[rooting.lower]
-    springs = Elimination(ends, 1 / (rest**2 * variance), anchor, model.free_nodes)
-    fitted = springs.solve(position, rest)
-
+def _put_in_order(rooting: Rooting, room: Room, fitted: Floats, least: Floats) -> Floats:
+    """The fitted ages, raised until every branch lasts at least `least`, and within the room."""
+    tips = rooting.tip_count
     fitted[:tips] = np.clip(fitted[:tips], room.low[:tips], room.high[:tips])
-    age, least, parent = fitted.tolist(), (0.2 * wished).tolist(), rooting.parent.tolist()
+    age, gap, parent = fitted.tolist(), least.tolist(), rooting.parent.tolist()
     for node in rooting.order[:0:-1]:
-        age[parent[node]] = max(age[parent[node]], age[node] + least[node])
+        age[parent[node]] = max(age[parent[node]], age[node] + gap[node])
     return fit_into(rooting, room, np.array(age))

@@ -64,12 +64,15 @@ class Elimination:
             b, self.stiffness * held[a], self.size
         )
 
-    def solve(self, position: Floats, rest_length: Floats | None = None) -> Floats:
+    def solve(
+        self, position: Floats, rest_length: Floats | None = None, force: Floats | float = 0
+    ) -> Floats:
         """Where the nodes come to rest. `position` holds the fixed nodes and the anchors' points.
 
-        An edge is at rest when its second end lies `rest_length` above its first.
+        An edge is at rest when its second end lies `rest_length` above its first. `force` is any
+        constant push on each node.
         """
-        force = self.anchor * position + self._from_fixed(position)
+        force = force + self.anchor * position + self._from_fixed(position)
         if rest_length is not None:
             (a, b), pull = self.ends.T, self.stiffness * rest_length
             force += sum_by(b, pull, self.size) - sum_by(a, pull, self.size)

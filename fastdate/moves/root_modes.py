@@ -1,0 +1,52 @@
+"""Where the ages would lie under each plausible root, to carry a jumping root there."""
+
+import numpy as np
+
+from fastdate.arrays import Arrays, Floats, Ints
+from fastdate.model.evidence import LatentEvidence
+from fastdate.model.likely_ages import likely_ages
+from fastdate.model.state import State
+from fastdate.moves.springs import Springs, duration_variance
+
+_MOST_ROOTS = 24
+_WORTH_A_ROW = 0.004  # of the proposal weights
+
+
+class RootModes:
+    """A table of likely ages, in time units, kept in its owner's memory. Row 0 is all zeros."""
+
+    def __init__(self, springs: Springs, memory: Arrays) -> None:
+        self.springs, self.memory = springs, memory
+        size = len(springs.model.free_nodes)
+        memory |= {"modes": np.zeros((1, size)), "mode_row": np.zeros(size - 2, dtype=np.intp)}
+        memory["mode_basis"] = np.empty(0)
+
+    def learn(self, state: State, weights: Floats) -> None:
+        """Add rows for the heaviest edges that have none."""
+        model, memory = self.springs.model, self.memory
+        heaviest = np.argsort(-weights, kind="stable")[:_MOST_ROOTS]
+        heaviest = heaviest[weights[heaviest] > _WORTH_A_ROW]
+        edges = heaviest[memory["mode_row"][heaviest] == 0][
+            : 1 + _MOST_ROOTS - len(memory["modes"])
+        ]
+        if len(heaviest) < 2 or not len(edges):
+            return
+        if not len(memory["mode_basis"]):  # rows are only comparable if all rest on the same values
+            pull = np.mean(state.scalars.get("birth_rate", 0.0))
+            learned = self.springs.memory
+            memory["mode_basis"] = np.concatenate([learned["unit"], learned["spread"], [pull]])
+            memory["mode_distance"] = state.distance.mean(axis=0)
+        unit, spread, pull = memory["mode_basis"]
+        count = model.evidence.count if isinstance(model.evidence, LatentEvidence) else np.inf
+        wished = np.tile(memory["mode_distance"] * unit * np.exp(spread**2 / 2), (len(edges), 1))
+        variance = np.broadcast_to(duration_variance(spread, count), wished.shape)
+        rootings = [model.tree.root_at(edge) for edge in edges.tolist()]
+        rows = likely_ages(model, rootings, wished, variance, pull) / unit
+        memory["mode_row"][edges] = len(memory["modes"]) + np.arange(len(edges))
+        memory["modes"] = np.vstack([memory["modes"], rows])
+
+    def under(self, edges: Ints) -> tuple[Floats, Ints]:
+        """For (2, chains) root edges, their rows, and whether the chain has both; else zeros."""
+        rows = self.memory["mode_row"][edges]
+        known = np.sign(rows[0] * rows[1])
+        return self.memory["modes"][rows * known], known
