@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from fastdate.io.folder import check_writable, staged
 from fastdate.prepare.problem import Problem
 from fastdate.result import FILES, Result
-from fastdate.sampler.checkpoint import FILE_NAME, Checkpoint
+from fastdate.sampler.checkpoint import FILE_NAME, NEXT_NAME, Checkpoint, latest
 from fastdate.sampler.run import Hooks, Progress, sample
 
 
@@ -18,18 +19,31 @@ class Job:
     resume: bool = False
     report: bool = True
 
+    @property
+    def resumes(self) -> bool:
+        """Without a checkpoint, --resume starts the run: a requeued job repeats its command."""
+        return self.resume and latest(self.folder) is not None
+
     def check(self) -> None:
-        remedy = "--force to replace it or --resume to carry on with it"
-        check_writable(self.folder, FILES, force=self.force or self.resume, remedy=remedy)
+        check_writable(self.folder, (), force=True)
+        remedy = "--force to replace it"
+        if latest(self.folder):
+            remedy += " or --resume to carry on with it"
+        elif self.resume:
+            remedy += " (it has no checkpoint to resume from)"
+        check_writable(self.folder, FILES, force=self.force or self.resumes, remedy=remedy)
 
     def run(
         self, problem: Problem, report: Callable[[Progress], None], interrupted: Callable[[], bool]
     ) -> Result:
-        saved = Checkpoint.load(self.folder) if self.resume else None
-        result = Result(problem, sample(problem, Hooks(report, interrupted, self._save), saved))
+        saved = Checkpoint.load(self.folder) if self.resumes else None
+        hooks = Hooks(report, interrupted, partial(save_progress, self.folder))
+        result = Result(problem, sample(problem, hooks, saved))
         result.write(self.folder, force=True, report=self.report)
         return result
 
-    def _save(self, checkpoint: Checkpoint) -> None:
-        with staged(self.folder) as stage:
-            checkpoint.save(stage / FILE_NAME)
+
+def save_progress(folder: Path, checkpoint: Checkpoint) -> None:
+    beside_result = (folder / "summary.json").exists() or (folder / NEXT_NAME).exists()
+    with staged(folder) as stage:
+        checkpoint.save(stage / (NEXT_NAME if beside_result else FILE_NAME))

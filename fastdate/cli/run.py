@@ -16,7 +16,7 @@ def _output_options(command: Function) -> Function:
         click.option("--no-report", is_flag=True, help="Write no report.html and no figures."),
         click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors."),
         click.option("--force", is_flag=True, help="Replace an earlier result."),
-        click.option("--resume", is_flag=True, help="Carry on with the run in the output folder."),
+        click.option("--resume", is_flag=True, help="Carry on with the folder's run, if any."),
         click.option(
             "-o", "--output", metavar="DIR", help="[default: the tree's name + .fastdate]"
         ),
@@ -54,6 +54,8 @@ def run(
     job = Job(_folder(tree, output), force=force, resume=resume, report=not no_report)
     job.check()
     problem = prepare(tree, Options(**options))
+    if resume and not job.resumes and not quiet:
+        click.echo(f"{job.folder} holds no checkpoint, so the run starts afresh.", err=True)
     with graceful_stop() as interrupted, display.progress(problem, quiet=quiet) as report:
         result = job.run(problem, report, interrupted)
     display.warnings(result.warnings)

@@ -12,6 +12,10 @@ from fastdate.errors import InputError
 _STAGE = ".unfinished-"
 
 
+class WriteError(InputError):
+    """The disk took no more. Unlike a bad tree, that stops a whole batch."""
+
+
 def check_writable(
     folder: Path, files: Collection[str], *, force: bool, remedy: str = "--force to replace it"
 ) -> None:
@@ -59,7 +63,7 @@ def staged(folder: Path, replaces: Collection[str] = (), last: str = "") -> Iter
             (folder / name).parent.mkdir(exist_ok=True)
             (stage / name).replace(folder / name)
     except OSError as error:
-        raise InputError(
+        raise WriteError(
             f"Could not write to {folder}: {error.strerror or error}. Free some space or choose "
             "another folder with -o. Any earlier result there is as it was."
         ) from None

@@ -1,7 +1,6 @@
 """All that is needed to carry on with a run, and its file: a zip of plain arrays, no pickle."""
 
 import json
-import zipfile
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
@@ -12,6 +11,14 @@ from fastdate.errors import InputError
 
 FORMAT_VERSION = 1
 FILE_NAME = "checkpoint.npz"
+# A run that will replace a result saves here meanwhile, so that the result stays whole.
+NEXT_NAME = "checkpoint.next.npz"
+AFRESH = "start afresh, with --force in place of --resume"
+
+
+def latest(folder: Path) -> Path | None:
+    """The checkpoint to carry on from."""
+    return next((folder / n for n in (NEXT_NAME, FILE_NAME) if (folder / n).is_file()), None)
 
 
 @dataclass
@@ -47,19 +54,18 @@ class Checkpoint:
 
     @staticmethod
     def load(folder: Path) -> "Checkpoint":
-        path = folder / FILE_NAME
-        if not path.is_file():
+        if (path := latest(folder)) is None:
             raise InputError(
                 f"--resume: {folder} holds no {FILE_NAME}. Point -o at the folder of the earlier "
-                "run, or leave --resume out to start afresh."
+                f"run, or {AFRESH}."
             )
         try:
-            with np.load(path, allow_pickle=False) as file:
+            with path.open("rb") as stream, np.load(stream, allow_pickle=False) as file:
                 header = json.loads(file["header"].item())
                 if (version := header.pop("format_version")) != FORMAT_VERSION:
                     raise InputError(
-                        f"--resume: {path} has format {version}, from a later fastdate. Upgrade, "
-                        "or start afresh with --force."
+                        f"--resume: {path} has format {version}, from another version of "
+                        f"fastdate. Use that version, or {AFRESH}."
                     )
                 parts: dict[str, Arrays] = {"draws": {}, "watched": {}}
                 for name in file.files:
@@ -70,8 +76,13 @@ class Checkpoint:
             groups = [parts[f"group {number}"] for number in range(len(position.group_sizes))]
         except InputError:
             raise
-        except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+        except (MemoryError, PermissionError) as error:
+            cause = "permission is denied" if isinstance(error, OSError) else "memory ran out"
             raise InputError(
-                f"--resume: {path} is damaged ({error}). Start afresh with --force."
+                f"--resume: cannot read {path}: {cause}. Mend that, or {AFRESH}."
+            ) from None
+        except Exception:  # zipfile and numpy have a dozen ways to fail on a flipped byte
+            raise InputError(
+                f"--resume: {path} is damaged. Restore it from a copy, or {AFRESH}."
             ) from None
         return Checkpoint(position, groups, parts["draws"], parts["watched"])

@@ -75,7 +75,7 @@ class Group:
         return {move.name: move.memory["tally"] for move in self.moves}
 
     def snapshot(self) -> Arrays:
-        arrays = {f"state/{key}": value for key, value in self.state.arrays().items()}
+        arrays = {f"state/{key}": value.copy() for key, value in self.state.arrays().items()}
         for name, learner in self.learners.items():
             arrays |= {f"{name}/{key}": np.array(value) for key, value in learner.memory.items()}
         generator = json.dumps(self.rng.bit_generator.state, default=lambda array: array.tolist())
@@ -84,13 +84,17 @@ class Group:
             "group/sweeps": np.array(self.sweeps),
         }
 
-    def restore(self, arrays: Arrays) -> None:
+    def restore(self, arrays: Arrays) -> bool:
+        """False if the snapshot lacks something that this group needs."""
+        if not self.snapshot().keys() <= arrays.keys():
+            return False
         parts: dict[str, Arrays] = {}
         for path, value in arrays.items():
             owner, key = path.split("/", 1)
             parts.setdefault(owner, {})[key] = value.copy()
         self.state = State.from_arrays(parts["state"])
         for name, learner in self.learners.items():
-            learner.memory.update(parts[name])
+            learner.memory.update(parts.get(name, {}))
         self.rng.bit_generator.state = json.loads(parts["group"]["generator"].item())
         self.sweeps = int(parts["group"]["sweeps"])
+        return True

@@ -7,7 +7,6 @@ that needs no `__main__` guard in users' scripts, and a helper ends as soon as i
 import contextlib
 import os
 import pickle
-import signal
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -16,6 +15,25 @@ from typing import Any
 from fastdate.sampler.group import Group
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def start_helper(module: str) -> "subprocess.Popen[bytes]":
+    """An interpreter that runs the module's `serve`, and leaves signals to its parent."""
+    # A batch system signals every process of a job; the parent needs this one for a last save.
+    deaf = "import signal; signal.signal(signal.SIGTERM, signal.SIG_IGN)"
+    return subprocess.Popen(
+        [sys.executable, "-P", "-c", f"{deaf}; from {module} import serve; serve()"],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(sys.path)},
+        start_new_session=True,  # Ctrl-C is for the parent, which then saves their work
+    )
+
+
+def end_helper(helper: "subprocess.Popen[bytes]") -> None:
+    helper.kill()
+    with contextlib.suppress(OSError, ValueError):
+        helper.communicate()
 
 
 class _Host:
@@ -37,18 +55,7 @@ class Workers:
 
     def __init__(self, groups: int, jobs: int) -> None:
         self.groups, self.jobs, self._host = groups, min(groups, jobs), _Host()
-        environment = os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(sys.path)}
-        command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
-        self._helpers = [
-            subprocess.Popen(
-                command,
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                env=environment,
-                start_new_session=True,  # Ctrl-C is for the parent, which then saves their work
-            )
-            for _ in range(self.jobs - 1)
-        ]
+        self._helpers = [start_helper(__name__) for _ in range(self.jobs - 1)]
 
     def all(self, method: str, *arguments: Any) -> list[Any]:
         return self.each(method, [arguments] * self.groups)
@@ -74,14 +81,10 @@ class Workers:
     def close(self) -> None:
         self._host.groups.clear()
         for helper in self._helpers:
-            helper.kill()
-            with contextlib.suppress(OSError, ValueError):
-                helper.communicate()
+            end_helper(helper)
 
 
 def serve() -> None:
-    # A batch system signals every process of a job; the parent needs this one for a last save.
-    signal.signal(signal.SIGTERM, signal.SIG_IGN)
     host, requests, replies = _Host(), sys.stdin.buffer, sys.stdout.buffer
     sys.stdout = sys.stderr
     try:
