@@ -34,6 +34,7 @@ FILES = (
     "skyline.tsv",
     "auspice.json",
     checkpoint.FILE_NAME,
+    checkpoint.NEXT_NAME,
 )
 
 
@@ -74,10 +75,11 @@ class Result:
         folder = Path(directory)
         check_writable(folder, FILES, force=force, remedy="force=True to replace it")
         with staged(folder, FILES, last="summary.json") as stage:
-            self._write_files(stage)
+            self.write_files(stage, report=report)
 
     @np.errstate(all="ignore")
-    def _write_files(self, folder: Path) -> None:
+    def write_files(self, folder: Path, *, report: bool, brief: bool = False) -> None:
+        """Into a staging folder. `brief` saves disk: fewer trees, and no spent checkpoint."""
         tree, summary, draws = self.tree, self.summary, self._outcome.draws
         tips, unit = self._problem.tips, self._problem.time_unit
         remarks = [f"fastdate {__version__}, seed {summary['seed']}. Ages are in {unit}."]
@@ -90,7 +92,7 @@ class Result:
         write_text(folder / "timetree.nwk", trees.summary_newick(tree))
         write_text(folder / "nodes.tsv", tables.nodes(tree, tips, unit))
         write_text(folder / "trace.log", tables.trace_log(draws, self.trace, remarks))
-        write_text(folder / "posterior.trees", trees.posterior_trees(draws))
+        write_text(folder / "posterior.trees", trees.posterior_trees(draws, brief=brief))
         if summary["calibrations"]:
             write_text(folder / "calibrations.tsv", tables.calibrations(summary["calibrations"]))
         if "skyline" in summary:
@@ -98,7 +100,8 @@ class Result:
         if tips.present is not None:
             write_text(folder / "tip_dates.tsv", tables.tip_dates(tree, tips))
             write_text(folder / "auspice.json", trees.auspice(tree, tips.present))
-        self._outcome.checkpoint.save(folder / checkpoint.FILE_NAME)
+        if not (brief and self.converged):
+            self._outcome.checkpoint.save(folder / checkpoint.FILE_NAME)
 
     def to_ete3(self) -> "ete3.Tree":
         """The summary tree, with lengths in time and the columns of nodes.tsv as features."""

@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from fastdate import __version__
+from fastdate.cli.batch import batch
 from fastdate.cli.run import check, run
 from fastdate.cli.simulate import simulate
 from fastdate.errors import InputError
@@ -48,5 +49,5 @@ def main() -> None:
         os.environ.setdefault(name, "1")
 
 
-for command in (run, check, simulate):
+for command in (run, check, batch, simulate):
     main.add_command(command)

@@ -36,6 +36,16 @@ _ESCAPED = re.compile("[\udc80-\udcff]")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
+class Carried(os.PathLike[str]):
+    """A file that was read once, and goes by its name on machines that do not have it."""
+
+    def __init__(self, path: PathLike) -> None:
+        self.name, self.content = os.fspath(path), read_bytes(path)
+
+    def __fspath__(self) -> str:
+        return self.name
+
+
 def read_text(path: PathLike) -> str:
     """The text of a file, whatever its compression and encoding, with "\\n" ending its lines."""
     return decode(read_bytes(path), os.fspath(path))
@@ -43,6 +53,8 @@ def read_text(path: PathLike) -> str:
 
 def read_bytes(path: PathLike) -> bytes:
     """The content of a file or pipe, unpacked if it is gzip, bzip2 or xz."""
+    if isinstance(path, Carried):
+        return path.content
     source = os.fspath(path)
     if os.path.isdir(source):
         raise InputError(f"{source} is a folder, not a file. Name a file inside it.")

@@ -14,6 +14,7 @@ from fastdate.tree.rooted import RootedTree
 
 # posterior.trees holds about this many branches, in no fewer and no more trees than these.
 _BRANCHES, _FEWEST_TREES, _MOST_TREES = 400_000, 10, 1000
+_BRIEF_TREES = 100
 
 
 def summary_newick(tree: TimeTree) -> str:
@@ -63,12 +64,12 @@ def _attribute(text: str) -> str:
     return text if text.replace(".", "", 1).isdigit() else f'"{_safe([text])[0]}"'
 
 
-def posterior_trees(draws: Draws) -> Iterator[str]:
+def posterior_trees(draws: Draws, *, brief: bool = False) -> Iterator[str]:
     """Evenly spaced draws, each named for its row of trace.log."""
     names, size = draws.model.tree.names, len(draws.column)
     chains = draws["root_edge"].shape[1]
     total = draws.count * chains
-    wanted = min(max(_BRANCHES // size, _FEWEST_TREES), _MOST_TREES)
+    wanted = min(max(_BRANCHES // size, _FEWEST_TREES), _BRIEF_TREES if brief else _MOST_TREES)
     rows = np.arange(0, total, math.ceil(total / wanted))
     writer = DrawWriter(names, rates=not draws.model.without_rates)
 

@@ -3,6 +3,7 @@
 import os
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,8 @@ class Inputs:
     messages: Messages
     # In a batch, the files may name tips that this tree lacks.
     lenient: bool = False
+    # In a batch, the tree comes without a path, and with what `sites_beside` found.
+    beside: tuple[int, Path] | None = None
 
     @cached_property
     def aligned(self) -> Aligned | None:
@@ -101,7 +104,7 @@ class Inputs:
                 present=np.inf if self._dated else None,
             )
             found = (listing.sites, options.calibrations) if listing.sites else None
-        if found := found or (sites_beside(self.path) if self.path else None):
+        if found := found or (sites_beside(self.path) if self.path else self.beside):
             notes.append(
                 f"Lengths are taken as counts on {found[0]} sites, the number in "
                 f"{os.path.basename(found[1])}. --sites N or --sites exact overrides that."

@@ -1,0 +1,1 @@
+"""Many trees under the same options, on local processes or on a Dask cluster."""

@@ -1,0 +1,170 @@
+"""A batch on Dask distributed. Inputs go out and files come back as bytes; no disk is shared."""
+
+import math
+import tempfile
+import time
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from fastdate import __version__
+from fastdate.batch.rows import Row
+from fastdate.batch.shared import Shared
+from fastdate.batch.sources import Source
+from fastdate.batch.task import FILES, date_tree, failed_row
+from fastdate.errors import InputError
+from fastdate.io.folder import staged
+from fastdate.sampler import checkpoint
+
+# All in seconds.
+_LEG = 600.0  # after which a tree sends its checkpoint home, so that a lost worker costs no more
+_GRACE = 30.0  # for trees under way to come home after an interrupt
+_ASK_EVERY = 1.0
+_POLL = 0.05
+_BACKLOG = 64  # trees submitted beyond those that can run; each may hold a checkpoint
+
+
+@dataclass(frozen=True)
+class _Reply:
+    row: Row
+    files: dict[str, bytes]
+    paused: bool  # at the end of a leg
+
+
+@contextmanager
+def connect(address: str) -> Iterator[Any]:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            '--scheduler needs Dask. In a clone of fastdate, run: pip install ".[cluster]"'
+        ) from None
+    try:
+        if not address.strip():  # Dask would start a cluster of its own
+            raise ValueError("the address is empty")
+        client = distributed.Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"--scheduler: cannot reach a Dask scheduler at {address!r} ({error}). Give the "
+            "address that it prints when it starts, in the form tcp://HOST:PORT."
+        ) from None
+    with client:
+        yield client
+
+
+def run_on_cluster(
+    client: Any,
+    shared: Shared,
+    sources: list[Source],
+    folder: Path,
+    interrupted: Callable[[], bool],
+    *,
+    resume: bool,
+) -> Generator[Row, None, None]:
+    """Rows as trees end. Dask gives the trees of a lost worker to the others."""
+    import distributed
+
+    stop = distributed.Event(f"fastdate-stop-{client.id}", client)
+    shared = replace(shared, options=replace(shared.options, jobs=1))
+    # A task, unlike scattered data, can be made again when the workers that held it are lost.
+    common = client.submit(_unchanged, shared, pure=False)
+    # --max-time holds for a tree's whole run, so it must not start again with each leg.
+    leg = math.inf if shared.options.max_time else _LEG
+    waiting = deque((source, resume) for source in sources)
+    busy: dict[Any, Source] = {}
+    room, next_ask, deadline = _BACKLOG, 0.0, math.inf
+    try:
+        while (waiting or busy) and (now := time.monotonic()) < deadline:
+            if interrupted() and deadline == math.inf:
+                stop.set()
+                waiting.clear()
+                deadline = now + _GRACE
+            if now > next_ask:
+                threads = sum(client.nthreads().values())
+                room, next_ask = _BACKLOG + 2 * threads, now + _ASK_EVERY
+                if not threads and deadline < math.inf:
+                    break
+            while waiting and len(busy) < room:
+                source, carry_on = waiting.popleft()
+                path = checkpoint.latest(folder / source.name) if carry_on else None
+                saved = path.read_bytes() if path else None
+                arguments = (common, source, saved, stop.name, leg, __version__)
+                busy[client.submit(_date_remotely, *arguments, pure=False)] = source
+            for future in [future for future in busy if future.done()]:
+                source = busy.pop(future)
+                if future.status == "error":
+                    yield failed_row(source, _explain(future.exception()))
+                elif reply := future.result():
+                    _store(folder / source.name, reply.files)
+                    if reply.paused and deadline == math.inf:
+                        waiting.appendleft((source, True))
+                    else:
+                        yield reply.row
+            time.sleep(_POLL)
+    except (OSError, distributed.CancelledError, RuntimeError) as error:
+        raise InputError(
+            f"--scheduler: lost touch with the cluster ({error!r}). Finished trees are kept; run "
+            "the same command again once the scheduler is back."
+        ) from None
+
+
+def _explain(error: BaseException) -> str:
+    if isinstance(error, InputError):
+        return f"On the worker: {error}"
+    if type(error).__name__ == "KilledWorker":
+        return "Several workers died while they held it. Give them more memory or time."
+    return f"The worker failed with {error!r}. Check that it has this fastdate installed."
+
+
+def _store(folder: Path, files: dict[str, bytes]) -> None:
+    if files:
+        with staged(folder, FILES, last="summary.json") as stage:
+            for name, content in files.items():
+                (stage / name).parent.mkdir(parents=True, exist_ok=True)
+                (stage / name).write_bytes(content)
+
+
+def _unchanged(shared: Shared) -> Shared:
+    return shared
+
+
+class _Watch:
+    """Tells a worker's run when to stop, without asking the scheduler after every slice."""
+
+    def __init__(self, event: Any, leg: float) -> None:
+        self.event, self.leg = event, leg
+        self.began: float | None = None
+        self.asked, self.paused = time.monotonic(), False
+
+    def __call__(self) -> bool:
+        now = time.monotonic()
+        self.began = self.began or now  # at the first slice, so that every leg gets somewhere
+        self.paused = now - self.began > self.leg
+        if self.paused or now < self.asked + _ASK_EVERY:
+            return self.paused
+        self.asked = now
+        return bool(self.event.is_set())
+
+
+def _date_remotely(
+    shared: Shared, source: Source, saved: bytes | None, stop: str, leg: float, version: str
+) -> _Reply | None:
+    import distributed
+
+    if version != __version__:
+        raise InputError(f"it has fastdate {__version__}, not {version}. Install the same version.")
+    event = distributed.Event(stop)
+    if event.is_set():
+        return None
+    watch, scratch = _Watch(event, leg), distributed.get_worker().local_directory
+    with tempfile.TemporaryDirectory(prefix="fastdate-", dir=scratch) as name:
+        folder = Path(name)
+        if saved:
+            (folder / checkpoint.FILE_NAME).write_bytes(saved)
+        row = date_tree(shared, source, folder, watch, resume=True)
+        paths = [] if row.status == "failed" else [p for p in folder.rglob("*") if p.is_file()]
+        files = {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
+    return _Reply(row, files, watch.paused and row.status == "unconverged")

@@ -1,0 +1,138 @@
+"""Clade ages over replicates of one tree: the mixture of their posteriors, equally weighted."""
+
+import json
+import zipfile
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastdate.arrays import Floats, Ints
+from fastdate.errors import InputError
+from fastdate.io.table_writer import tsv
+from fastdate.prepare.problem import Problem
+from fastdate.sampler.draws import Draws
+from fastdate.summary.statistics import describe
+from fastdate.tree.rooted import RootedTree
+
+DRAWS_FILE = "clade_draws.npz"
+# A tree keeps about this many ages, in no fewer and no more draws than these.
+_KEPT_AGES, _FEWEST_DRAWS, _MOST_DRAWS = 2_000_000, 20, 200
+_POOLED_AGES = 5_000_000  # over all replicates, which bounds the memory
+_LEAST_PROBABILITY = 0.05
+_LISTED_TIPS = 50
+
+
+def save_draws(folder: Path, problem: Problem, draws: Draws) -> None:
+    """Evenly spaced draws, whatever their root, with the tips numbered in order of name."""
+    names = draws.model.tree.names
+    tips, total = len(names), draws["root_edge"].size
+    count = min(max(_KEPT_AGES // tips, _FEWEST_DRAWS), _MOST_DRAWS)
+    chain, draw = np.divmod(np.arange(count) * total // count, draws.count)
+    number = np.arange(2 * tips - 1)
+    number[sorted(range(tips), key=names.__getitem__)] = np.arange(tips)
+    parents, ages = [], []
+    for trees in draws.trees(draw, chain):
+        parents.append(np.full(trees.age.shape, number[-1], np.int32))
+        np.put_along_axis(parents[-1], number[trees.lower], trees.upper, 1)
+        ages.append(trees.age[:, tips:])
+    header = {"names": sorted(names), "unit": problem.time_unit, "present": problem.tips.present}
+    np.savez_compressed(
+        folder / DRAWS_FILE,
+        header=np.frombuffer(json.dumps(header).encode(), np.uint8),
+        parent=np.concatenate(parents),
+        age=np.concatenate(ages),
+    )
+
+
+@dataclass(frozen=True)
+class _Replicate:
+    header: dict[str, Any]
+    parent: Ints  # (draws, nodes)
+    age: Floats  # (draws, inner nodes)
+
+
+def _load(folder: Path, most_ages: int) -> _Replicate:
+    path = folder / DRAWS_FILE
+    try:
+        with path.open("rb") as stream, np.load(stream, allow_pickle=False) as file:
+            header, parent, age = json.loads(file["header"].tobytes()), file["parent"], file["age"]
+    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error):
+        raise InputError(
+            f"{path} is damaged, so clade ages cannot be pooled. Delete it and run the batch again."
+        ) from None
+    count = min(max(most_ages // age.shape[1], 1), len(age))
+    rows = np.arange(count) * len(age) // count
+    return _Replicate(header, parent[rows], age[rows])
+
+
+def _clade_keys(parent: Ints, tip_keys: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """For each inner node of each draw, the wrapping sum of its tips' random keys."""
+    known: dict[bytes, NDArray[np.uint64]] = {}
+    tips = len(tip_keys)
+    for row in parent:
+        if row.tobytes() not in known:
+            start, stop = RootedTree(row).span
+            running = np.zeros(len(row) + 1, np.uint64)
+            running[start[:tips] + 1] = tip_keys
+            running = running.cumsum()
+            known[row.tobytes()] = running[stop[tips:]] - running[start[tips:]]
+    return np.array([known[row.tobytes()] for row in parent])
+
+
+def _members(parent: Ints) -> list[tuple[int, int, int, list[int]]]:
+    """For each inner node: two tips whose ancestor it is, its size, and its first tips."""
+    tree = RootedTree(parent)
+    first = [[node] for node in range(len(parent))]
+    inner = range(tree.tip_count, len(parent))
+    for node in reversed(tree.order):
+        if node in inner:
+            a, b = tree.children[node]
+            first[node] = sorted(first[a] + first[b])[:_LISTED_TIPS]
+    pairs = (sorted(first[child][0] for child in tree.children[node]) for node in inner)
+    return [(a, b, int(tree.sizes[n]), first[n]) for n, (a, b) in zip(inner, pairs, strict=True)]
+
+
+def pooled_table(folders: Sequence[Path]) -> str | None:
+    """clades.tsv, or None unless there are several trees, all with the same tips and time scale."""
+    if len(folders) < 2:
+        return None
+    parents, ages = [], []
+    header: dict[str, Any] = {}
+    for folder in folders:
+        replicate = _load(folder, _POOLED_AGES // len(folders))
+        if replicate.header != (header := header or replicate.header):
+            return None
+        parents.append(replicate.parent)
+        ages.append(replicate.age)
+    names, present = header["names"], header["present"]
+    tip_keys = np.random.default_rng(0).integers(2**64, size=len(names), dtype=np.uint64)
+    keys = np.concatenate([_clade_keys(parent, tip_keys) for parent in parents])
+    each, age = len(parents[0]), np.concatenate(ages)
+
+    order = keys.argsort(axis=None, kind="stable")
+    _, starts, counts = np.unique(keys.ravel()[order], return_index=True, return_counts=True)
+    listed = np.flatnonzero(counts >= _LEAST_PROBABILITY * len(keys))
+    rows: list[list[Any]] = []
+    shown, members = -1, []
+    for clade in listed[order[starts[listed]].argsort()]:  # by the draw that first has it
+        draw, node = np.divmod(order[starts[clade] :][: counts[clade]], keys.shape[1])
+        if draw[0] != shown:
+            shown = draw[0]
+            members = _members(parents[shown // each][shown % each])
+        a, b, size, tips = members[node[0]]
+        mean, median, sd, low, high = describe(age[draw, node]).tolist()
+        dates = [] if present is None else [present - mean, present - high, present - low]
+        seen = [round(len(draw) / len(keys), 4), len(np.unique(draw // each))]
+        taxa = ",".join(names[tip] for tip in tips)
+        numbers = [*seen, mean, median, sd, low, high, *dates]
+        rows.append([names[a], names[b], size, *numbers, header["unit"], taxa])
+    columns = ["tip_a", "tip_b", "tips", "probability", "trees"]
+    columns += [f"age_{name}" for name in ("mean", "median", "sd", "lo", "hi")]
+    columns += [] if present is None else ["date_mean", "date_lo", "date_hi"]
+    rows.sort(key=lambda row: (-row[2], -row[3], row[-1], row[0], row[1]))
+    return tsv([*columns, "unit", "taxa"], rows)

@@ -1,0 +1,135 @@
+"""What the trees of a batch have in common: read once, checked once, and sent to every worker."""
+
+import contextlib
+import hashlib
+import json
+import os
+from collections import Counter
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fastdate.batch.sources import Source
+from fastdate.errors import InputError
+from fastdate.io.calibrations import read_calibrations
+from fastdate.io.dates import read_dates
+from fastdate.io.names import read_outgroup
+from fastdate.io.text import Carried
+from fastdate.model.priors import parse_prior
+from fastdate.options import Options
+from fastdate.prepare.problem import Problem, prepare
+from fastdate.prepare.scale import Scale, choose_clock
+
+_FILE_OPTIONS = ("calibrations", "dates", "alignment", "partitions", "outgroup")
+_EFFORT = ("ess", "max_time", "jobs")  # these leave the posterior as it is
+
+
+@dataclass(frozen=True)
+class Shared:
+    options: Options  # with the batch's seed, and files that carry their content
+    report: bool = False
+    full: bool = False
+
+    @cached_property
+    def inputs(self) -> dict[str, Any]:
+        """The options that a result depends on, with a file's digest in place of its name."""
+        values = {f.name: getattr(self.options, f.name) for f in fields(Options)}
+        return {
+            name: hashlib.sha256(value.content).hexdigest() if isinstance(value, Carried) else value
+            for name, value in values.items()
+            if name not in _EFFORT and value is not None and value is not False
+        }
+
+    def key(self, source: Source) -> str:
+        """Changes whenever anything does that this tree's result depends on."""
+        tree = source.tree and (source.tree.text.strip(), source.tree.translate)
+        return _digest(self.inputs, source.name, tree, source.beside and source.beside[0])
+
+    def seed(self, source: Source) -> int:
+        return int(_digest(self.options.seed, source.name), 16) % 2**31
+
+    def problem(self, source: Source) -> Problem:
+        if source.tree is None:
+            raise InputError(source.error)
+        options = replace(self.options, seed=self.seed(source))
+        if source.is_calibrations:
+            options = replace(options, calibrations=None)  # they come with the tree's labels
+        drawn = source.tree.parse(need_lengths=options.alignment is None)
+        return prepare(drawn, options, lenient=True, beside=source.beside)
+
+
+def _digest(*values: Any) -> str:
+    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()
+
+
+def carry_files(options: Options) -> Options:
+    """So that every tree sees the same files, even if they change or the worker has none."""
+    files: dict[str, Any] = {
+        name: Carried(path)
+        for name in _FILE_OPTIONS
+        if (path := getattr(options, name)) is not None
+        and (name != "outgroup" or (os.path.exists(path) and not os.path.isdir(path)))
+    }
+    return replace(options, **files)
+
+
+def check_shared(shared: Shared, sources: list[Source]) -> list[str]:
+    """Refuse what would fail for every tree. Returns warnings."""
+    options = shared.options
+    choose_clock(options, Scale(1, 1, relative=False))
+    if options.root_age is not None:
+        parse_prior(options.root_age, what="--root-age", age=True)
+    warnings = []
+    if options.calibrations or options.dates or options.outgroup is not None:
+        warnings = _check_files(options, _all_tips(sources))
+    # Whatever else is wrong with the options shows in that no tree can take them.
+    errors = Counter[str]()
+    for source in sources:
+        try:
+            shared.problem(source)
+        except InputError as error:
+            errors[str(error)] += 1
+        else:
+            return warnings
+    commonest = errors.most_common(1)[0][0]
+    if len(errors) == 1:
+        raise InputError(commonest)
+    raise InputError(f"None of the {len(sources):,} trees can be dated. For one: {commonest}")
+
+
+def _all_tips(sources: list[Source]) -> list[str]:
+    names: dict[str, None] = {}
+    for source in sources:
+        with contextlib.suppress(InputError):
+            if source.tree:
+                names |= dict.fromkeys(source.tree.parse(need_lengths=False).names)
+    return list(names)
+
+
+def _check_files(options: Options, names: list[str]) -> list[str]:
+    """Against the tips of all trees together, since a name that none has is likely a slip."""
+    if not names:
+        return []
+    warnings = []
+    if options.dates is not None:
+        warnings += read_dates(options.dates, names, lenient=True).warnings
+    if options.outgroup is not None:
+        found = read_outgroup(options.outgroup, names, lenient=True)
+        try:
+            read_outgroup(options.outgroup, names)
+        except InputError as error:
+            if not found:
+                raise InputError(f"In all trees together: {error}") from None
+            warnings.append(f"In all trees together: {error}")
+    if options.calibrations is not None:
+        present = np.inf if options.dates or options.dates_from_names else None
+        listing = read_calibrations(options.calibrations, names, lenient=True, present=present)
+        try:
+            read_calibrations(options.calibrations, names, present=present)
+        except InputError as error:
+            if not listing.calibrations and listing.skipped:
+                raise InputError(f"No calibration applies to any tree. {error}") from None
+            warnings.append(f"In all trees together: {error}")
+    return warnings

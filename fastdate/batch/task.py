@@ -1,0 +1,91 @@
+"""Dating one tree of a batch in a folder of its own."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from fastdate import result
+from fastdate.batch import pooling
+from fastdate.batch.rows import Row, read_summary, summary_row
+from fastdate.batch.shared import Shared
+from fastdate.batch.sources import Source
+from fastdate.errors import InputError
+from fastdate.io.folder import WriteError, staged
+from fastdate.job import save_progress
+from fastdate.prepare.problem import RELATIVE_UNIT, Problem
+from fastdate.sampler.checkpoint import Checkpoint
+from fastdate.sampler.run import Hooks, Outcome, sample
+
+FILES = (*result.FILES, pooling.DRAWS_FILE)
+_FIRST_SAVE = 10.0  # seconds; most gene trees are done by then, and need no checkpoint
+
+
+def finished_row(shared: Shared, source: Source, folder: Path) -> Row | None:
+    """The row of a result of these very inputs that has all that is asked for, if any."""
+    summary = read_summary(folder)
+    try:
+        record = summary["batch"]
+        if (
+            record["key"] == shared.key(source)
+            and summary["converged"]
+            and summary["min_ess"] >= shared.options.ess
+            and record["report"] >= shared.report
+            and record["full"] >= shared.full
+            and all((folder / name).is_file() for name in record["files"])
+        ):
+            return summary_row(source.name, source.place, summary)
+    except (KeyError, TypeError, IndexError):
+        pass
+    return None
+
+
+def failed_row(source: Source, message: str) -> Row:
+    return Row(source.name, "failed", message=message, source=source.place)
+
+
+def date_tree(
+    shared: Shared, source: Source, folder: Path, interrupted: Callable[[], bool], *, resume: bool
+) -> Row:
+    """Only a disk that takes no more raises; any other fault is the tree's own."""
+    try:
+        problem = shared.problem(source)
+        if problem.messages.skipped and problem.scale.relative:
+            problem.messages.warnings.append(
+                f"No calibration applies to this tree, so its ages are in {RELATIVE_UNIT}. "
+                "--rate or --root-age would give it a time scale."
+            )
+        hooks = Hooks(
+            interrupted=interrupted, save=partial(save_progress, folder), first_save=_FIRST_SAVE
+        )
+        outcome = _sample(problem, hooks, folder if resume else None)
+        dated = result.Result(problem, outcome)
+        with staged(folder, FILES, last="summary.json") as stage:
+            # In summary.json, the record arrives and goes together with the result.
+            dated.summary["batch"] = {
+                "key": shared.key(source),
+                "report": shared.report,
+                "full": shared.full,
+                "files": ["timetree.nexus", "timetree.nwk", "nodes.tsv", pooling.DRAWS_FILE],
+            }
+            dated.write_files(stage, report=shared.report, brief=not shared.full)
+            pooling.save_draws(stage, problem, outcome.draws)
+        return summary_row(source.name, source.place, dated.summary)
+    except WriteError:
+        raise
+    except (InputError, ChildProcessError) as error:
+        return failed_row(source, str(error))
+    except MemoryError:
+        return failed_row(source, "Memory ran out. Give fewer --jobs, or use a larger machine.")
+    except Exception as error:
+        return failed_row(source, f"A fault in fastdate; please report it with the tree: {error!r}")
+
+
+def _sample(problem: Problem, hooks: Hooks, folder: Path | None) -> Outcome:
+    if folder:
+        try:
+            return sample(problem, hooks, Checkpoint.load(folder))
+        except WriteError:
+            raise
+        except InputError:
+            pass  # no checkpoint, a damaged one, or one of the tree as it was before a change
+    return sample(problem, hooks)
