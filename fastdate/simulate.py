@@ -12,9 +12,21 @@ from fastdate.arrays import Floats
 from fastdate.io.folder import write_text
 from fastdate.io.table_writer import tsv
 from fastdate.io.tree_writer import plain_newick
+from fastdate.likelihood.alignment import Alignment
+from fastdate.likelihood.simulate import simulate_letters
+from fastdate.likelihood.spelling import ModelName
+from fastdate.likelihood.substitution import Substitution
+from fastdate.likelihood.traversal import Traversal
 from fastdate.tree.rooted import RootedTree
 
-FILES = ("tree.nwk", "true_timetree.nwk", "true_ages.tsv", "truth.json", "dates.tsv")
+FILES = (
+    "tree.nwk",
+    "true_timetree.nwk",
+    "true_ages.tsv",
+    "truth.json",
+    "dates.tsv",
+    "alignment.fasta",
+)
 PRESENT = 2020.0  # the date of age 0, when tips are dated
 
 
@@ -49,6 +61,24 @@ class Simulation:
         number = np.zeros(root + 1, dtype=np.intp)
         number[keep] = np.arange(root)
         return plain_newick(RootedTree(number[parent[keep]]), self.names, length[keep])
+
+    def alignment(
+        self, name: ModelName, sites: int, rng: Generator
+    ) -> tuple[Alignment, dict[str, float]]:
+        """Also returns the parameters that the name leaves free, drawn from their priors."""
+        first, second = self.tree.children[self.tree.root]
+        ends = np.column_stack([np.arange(self.tree.root), self.tree.parent[:-1]])
+        distance = self.distance[:-1].copy()
+        ends[first, 1] = second
+        distance[first] += distance[second]
+        traversal = Traversal.from_ends(np.delete(ends, second, axis=0))
+        model = Substitution(name)
+        vector = model.draw(rng)
+        letters = simulate_letters(
+            rng, model, vector, traversal, np.delete(distance, second), sites
+        )
+        values = {key: float(value[0]) for key, value in model.values(vector[None]).items()}
+        return Alignment(self.names, letters), values
 
     def write(self, folder: Path, length: Floats, truth: dict[str, object]) -> None:
         tree, names, tips = self.tree, self.names, self.tree.tip_count

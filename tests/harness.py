@@ -176,7 +176,7 @@ def statistics(model, state):
     values |= {f"age over {t}": np.log(state.age.take(parent[:, t])) for t in (0, n - 1)}
     for name, value in state.scalars.items():
         value = value.reshape(len(value), -1)
-        value = value if (value <= 0).any() else np.log(value)
+        value = value if name == "substitution" or (value <= 0).any() else np.log(value)
         values[name], values[f"{name} squared"] = value.sum(1), ((value - value.mean()) ** 2).sum(1)
     if not model.without_rates:
         values["distances"] = np.log(state.branch_distance).sum(axis=1)

@@ -2,13 +2,16 @@
 
 import secrets
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from fastdate.errors import InputError
-from fastdate.limits import MAX_TIPS
+from fastdate.limits import MAX_BYTES, MAX_TIPS
 from fastdate.options import CHOICES, Options
+
+if TYPE_CHECKING:
+    from fastdate.likelihood.spelling import ModelName
 
 _DEFAULTS = {
     "rate": 1,
@@ -47,6 +50,12 @@ _SCALARS = {
 @click.option(
     "--sites", type=click.IntRange(1), help="Make the lengths Poisson counts on so many sites."
 )
+@click.option("--alignment", is_flag=True, help="Write sequences too, with --sites sites.")
+@click.option(
+    "--model",
+    help="For --alignment. Values not given in braces, as in HKY{4}+G4{0.5}, are drawn from their "
+    "priors.  [default: HKY+G4]",
+)
 @click.option("--seed", type=click.IntRange(0), help="[default: random, and recorded]")
 @click.option("-o", "--output", metavar="DIR", default="simulation")
 @click.option("--force", is_flag=True, help="Replace an earlier simulation.")
@@ -57,6 +66,8 @@ def simulate(
     clock: str,
     span: float,
     sites: int | None,
+    alignment: bool,
+    model: str | None,
     seed: int | None,
     output: str,
     force: bool,
@@ -69,12 +80,14 @@ def simulate(
     import numpy as np
 
     from fastdate import simulate as draw
-    from fastdate.io.folder import check_writable, staged
+    from fastdate.io.alignments import format_fasta
+    from fastdate.io.folder import check_writable, staged, write_text
     from fastdate.prepare.scale import scalar_prior
 
     tree_prior = tree_prior or ("constant" if span else "yule")
     if span and "pop_size" not in _SCALARS[tree_prior]:
         raise InputError("--span needs a coalescent. Give --tree-prior constant or exponential.")
+    substitution = _substitution_model(alignment, model, tips, sites)
     check_writable(Path(output), draw.FILES, force=force)
     seed = secrets.randbelow(2**31) if seed is None else seed
     rng, true = np.random.default_rng(seed), dict[str, float]()
@@ -99,7 +112,33 @@ def simulate(
         "sites": sites,
     }
     with staged(Path(output), draw.FILES) as stage:
+        if substitution and sites:
+            sequences, values = simulation.alignment(substitution, sites, rng)
+            write_text(stage / "alignment.fasta", format_fasta(sequences))
+            truth |= {"model": substitution.text, **values}
         simulation.write(stage, length, truth | true)
     click.echo(
         f"Wrote {Path(output) / 'tree.nwk'} and its true ages. The root's age is {age[-1]:.6g}."
     )
+
+
+def _substitution_model(
+    alignment: bool, model: str | None, tips: int, sites: int | None
+) -> "ModelName | None":
+    from fastdate.likelihood.spelling import DEFAULT_MODELS, parse_model
+
+    if not alignment:
+        if model is not None:
+            raise InputError("--model describes an alignment. Ask for one with --alignment.")
+        return None
+    if sites is None:
+        raise InputError("--alignment needs a length. Give it with --sites N.")
+    if (tips + 100) * sites > MAX_BYTES:  # drawing a site takes the memory of about 100 letters
+        raise InputError("That alignment is too large to simulate. Give fewer --tips or --sites.")
+    name = parse_model(DEFAULT_MODELS["DNA"] if model is None else model)
+    if name.frequency_source == "counted":
+        raise InputError(
+            "--model: +F counts frequencies in data, and there are none yet. Give them, as in "
+            "+F{0.3,0.2,0.2,0.3}, or use +FO to draw them."
+        )
+    return name

@@ -30,11 +30,11 @@ class Sequences(LatentEvidence):
         self.peak = find_peak(self.likelihood)
         self.count, curvature = diagonal(self.likelihood, self.peak.distance, self.peak.vector)
         self.exposure = curvature / self.peak.distance
-        # A pruning pass, in the time that a plain sweep takes for a node.
-        self.cost = sum(
-            (part.classes + len(part.sites.weight)) * len(part.sites.tips[0]) * m.name.categories
-            for part, m in zip(self.likelihood.repeats, model.models, strict=True)
-        ) / 400 + 10 * model.tips * len(model.models)
+        numbers = sum(
+            (part.classes + len(part.sites.weight)) * len(part.sites.tips[0]) * own.name.categories
+            for part, own in zip(self.likelihood.repeats, model.models, strict=True)
+        )
+        self.cost = numbers / 1200 + 3 * model.tips * len(model.models)
 
     @cached_property
     def likelihood(self) -> FixedTopology:

@@ -18,12 +18,13 @@ from numpy.random import Generator
 
 from fastdate.arrays import Arrays, Bools, Floats
 from fastdate.likelihood.expansion import diagonal, hessian
+from fastdate.likelihood.fit import slopes
 from fastdate.model.evidence import LatentEvidence
 from fastdate.model.sequences import Sequences
 from fastdate.model.state import State
 
 # Edges are coupled if they are known by this many substitutions; of those, only the best known.
-FEWEST_CHANGES = 3.0
+FEWEST_CHANGES = 1.5
 MOST_COUPLED = 400
 # The priors alone curve a parameter about this much, so a flatter estimate is an accident.
 _FLATTEST = 0.4
@@ -70,7 +71,7 @@ class Surrogate(LatentEvidence):
         steepest = values.max(initial=1.0)
         curvature[coupled] *= steepest
         count[coupled] = slope[u] + regression @ slope[rest] + curvature[coupled]
-        self.memory |= {
+        fitted = {
             "centre": centre,
             "count": count,
             "curvature": curvature,
@@ -80,6 +81,23 @@ class Surrogate(LatentEvidence):
             "regression": regression,
             "factor": factor,
         }
+        # In the layout that a checkpoint restores, so that products round the same way after it.
+        self.memory |= {key: np.ascontiguousarray(value) for key, value in fitted.items()}
+
+    def level(self, draws: Floats) -> None:
+        """Match the likelihood's mean slope over some posterior distances, (draws, edges).
+
+        Small errors of third order add up over the edges to a tilt along the tree's length.
+        """
+        memory, likelihood = self.memory, self.sequences.likelihood
+        coupled, coupling = memory["coupled"], memory["coupling"]
+        points = zip(draws, self.expected_vector(draws), strict=True)
+        true = (draws * [slopes(likelihood, *point)[1] for point in points])[:, coupled]
+        ratio = (draws / memory["centre"])[:, coupled]
+        ours = memory["count"][coupled] - memory["curvature"][coupled] * ratio
+        ours += self._v(draws) @ coupling.T @ coupling * (2 + ratio) / 3
+        memory["count"] = memory["count"].copy()
+        memory["count"][coupled] += np.nan_to_num((true - ours).mean(axis=0))
 
     def tether(self, state: State, strength: float, rng: Generator) -> None:
         """Hold the distances near the state's, for when the likeness is good only over short steps.

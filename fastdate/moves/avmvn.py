@@ -47,7 +47,7 @@ class AVMVN(Metropolis):
         draws, sums, weight = moments[0, 0], moments[0, 1:], _PRIOR_DRAWS * len(factor)
         scatter = moments[1:, 1:] - np.outer(sums, sums) / draws + weight * factor.T @ factor
         values, vectors = np.linalg.eigh(scatter / (draws + weight))
-        self.memory["factor"] = (vectors * np.sqrt(np.abs(values))).T
+        self.memory["factor"] = (vectors * np.sqrt(np.abs(values))).T.copy()
         moments[:] = 0
 
     def propose(self, state: State, rng: Generator) -> tuple[State, Floats]:

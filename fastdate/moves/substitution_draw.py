@@ -28,6 +28,11 @@ class SubstitutionDraw(Metropolis):
         super().__init__(model)
         self.surrogate = surrogate
 
+    def turns(self, sweep: int) -> int:
+        size = len(self.surrogate.memory["vector"])
+        # Fewer draws pass the more parameters there are.
+        return int(sweep % 2 == 0) if size < 8 else min(1 + size // 12, 4)
+
     def tune(self, excess: float | Floats, *, largest: float = 0) -> None:
         super().tune(excess, largest=largest)
 

@@ -17,14 +17,14 @@ from fastdate.moves.springs import Springs
 _LEAST_ACCEPTANCE = 0.25
 # The surrogate is fitted again if the mean has moved by this mean square, in standard deviations.
 _STALE = 0.2
-_MOST_ROUNDS = 4
+_RECENT = 48  # draws kept to level the surrogate
 
 
 class SurrogateRun(Move):
     """Sample for a while with `Surrogate` in the likelihood's place (Liu's surrogate transition).
 
-    Proposal: run the inner moves in order or, with chance 1/2, in exactly the reverse order. Each
-    is reversible under the surrogate posterior, so the mixture is too. Then shift the substitution
+    Proposal: run the inner moves in order, and then in exactly the reverse order. Each is
+    reversible under the surrogate posterior, so that palindrome is too. Then shift the substitution
     parameters by the change in their expected value, a map with Jacobian 1.
     Acceptance ratio: (likelihood x the parameters' prior / surrogate), after over before.
 
@@ -44,11 +44,12 @@ class SurrogateRun(Move):
         self.moves = inner(self.springs, state)
         self.parts = {"springs": self.springs} | {move.name: move for move in self.moves}
         # Where a pass is dear, it should be worth more.
-        self.rounds = min(1 + int(model.evidence.cost / 1500), _MOST_ROUNDS)
+        self.rounds = 1 if model.evidence.cost < 1000 else 2
         self.memory |= {
             "sums": np.zeros(state.distance.shape[1] + model.evidence.model.size + 1),
+            "recent": np.zeros((0, state.distance.shape[1])),
             "fitted": np.zeros(()),
-            "walk_period": np.array(4),
+            "walk_period": np.array(8),
         }
 
     @property
@@ -59,6 +60,10 @@ class SurrogateRun(Move):
     def observe(self, state: State) -> None:
         rows = np.column_stack([np.log(state.distance), state.scalars[VECTOR]])
         self.memory["sums"] += np.append(rows.sum(axis=0), len(rows))
+        chains = (int(self.memory["calls"]) * 2 + np.arange(2)) % len(rows)
+        self.memory["recent"] = np.vstack([self.memory["recent"], state.distance[chains]])[
+            -_RECENT:
+        ]
 
     def learn(self, state: State) -> None:
         super().learn(state)
@@ -66,19 +71,23 @@ class SurrogateRun(Move):
         mean = memory["sums"][:-1] / memory["sums"][-1]
         memory["sums"][:] = 0
         shift = (mean[:edges] - np.log(memory["centre"])) ** 2 * self.surrogate.count
-        if memory["fitted"]:
-            memory["walk_period"] = np.array(max(2, int(32 * self.step_size)))
-        if not memory["fitted"] or shift.mean() > _STALE:
+        first = not memory["fitted"]
+        memory["walk_period"] = np.array(32 if first else max(2, int(64 * self.step_size)))
+        if first or shift.mean() > _STALE:
             self.surrogate.fit(np.exp(mean[:edges]), mean[edges:], self.model.tree.soft)
             memory |= {"fitted": np.ones(()), "log_step": np.zeros(())}
+        # The first window's draws still show where the chains began.
+        if not first and not self.model.topology_varies:
+            self.surrogate.level(memory["recent"])
 
     def step(self, state: State, rng: Generator) -> State:
         surrogate, evidence = self.surrogate, self.model.evidence
         surrogate.tether(state, float(self.step_size) ** -2 - 1, rng)
-        backward, proposal = bool(rng.random() < 0.5), state
-        for move in self.moves[:: -1 if backward else 1] * self.rounds:
-            move.tuning, move.backward = self.tuning, backward
-            proposal = move.step(proposal, rng)
+        proposal = state
+        for backward in (False, True) * self.rounds:
+            for move in self.moves[:: -1 if backward else 1]:
+                move.tuning, move.backward = self.tuning, backward
+                proposal = move.step(proposal, rng)
 
         old, new = state.distance, proposal.distance
         shift = surrogate.expected_vector(new) - surrogate.expected_vector(old)

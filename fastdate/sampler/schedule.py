@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+from fastdate.model.clocks import AutocorrelatedClock
 from fastdate.model.coalescents import Skyline
 from fastdate.model.evidence import LatentEvidence
 from fastdate.model.posterior import Model
@@ -17,17 +18,21 @@ from fastdate.moves.distance_scale import DistanceScale
 from fastdate.moves.length_scale import LengthScale
 from fastdate.moves.long_pulley import LongPulley
 from fastdate.moves.margin_scale import MarginScale
+from fastdate.moves.node_slide import NodeSlide
 from fastdate.moves.polytomy_swap import PolytomySwap, RootSwap
 from fastdate.moves.prior_ridge import PriorRidge
 from fastdate.moves.root_draw import RootDraw
 from fastdate.moves.scalar_gibbs import ScalarGibbs
 from fastdate.moves.scale_ages import ScaleAges
 from fastdate.moves.simple_distance import SimpleDistance
-from fastdate.moves.skyline_block import SkylineBlock, SkylineShift
+from fastdate.moves.skyline_block import SkylineBlock, SkylineCells
 from fastdate.moves.small_pulley import SmallPulley
 from fastdate.moves.springs import Springs
 from fastdate.moves.substitution_draw import SubstitutionDraw
 from fastdate.moves.surrogate_run import SurrogateRun
+
+_FEW = 2  # substitutions on a branch
+_CYCLES = int(__import__("os").environ.get("CYC", 5))
 
 
 def schedule(springs: Springs, state: State) -> list[Move]:
@@ -37,12 +42,30 @@ def schedule(springs: Springs, state: State) -> list[Move]:
     # Under a strict clock every age move changes distances, so the surrogate run makes them all.
     if not (aligned and model.clock.rigid):
         moves += _age_moves(springs, state) + _root_moves(springs, state)
-    if model.tree.soft.any():
-        if model.limits.root_edges.sum() > 1:
-            moves.append(RootSwap(model, state))
-        moves.append(PolytomySwap(model, state))
+    if model.tree.soft.any() and model.limits.root_edges.sum() > 1:
+        moves.append(RootSwap(model, state))
     moves += _alignment_moves(model, state) if aligned else _distance_moves(model)
-    return moves + _scalar_moves(model)
+    # Beside a surrogate run they are cheap, and a skyline's sizes would lag behind the ages.
+    repeats = 3 if aligned and isinstance(model.tree_prior, Skyline) else 1
+    return moves + _scalar_moves(model) * repeats + _cycles(springs, state)
+
+
+def _cycles(springs: Springs, state: State) -> list[Move]:
+    """Where branches have few counts, ages, polytomies and a skyline hold each other back.
+
+    Cheap updates of the three then take several turns for each turn of the costly blocks.
+    """
+    model = springs.model
+    cycle: list[Move] = []
+    loose = (springs.count < _FEW).mean() > 0.25
+    if loose and not isinstance(model.clock, AutocorrelatedClock):
+        cycle.append(NodeSlide(springs))
+    turns = _CYCLES if cycle else 1
+    if model.tree.soft.any():
+        cycle.append(PolytomySwap(model, state))
+    if isinstance(model.tree_prior, Skyline):
+        cycle.append(SkylineCells(model))
+    return cycle * turns
 
 
 def _age_moves(springs: Springs, state: State) -> list[Move]:
@@ -149,5 +172,5 @@ def _scalar_moves(model: Model) -> list[Move]:
     if len(of_tree_prior) == 2:
         moves.append(PriorRidge(model))
     if isinstance(tree_prior, Skyline):
-        moves += [SkylineBlock(model), SkylineShift(model)]
+        moves.append(SkylineBlock(model))
     return moves

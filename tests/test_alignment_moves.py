@@ -1,0 +1,168 @@
+"""The moves on alignments, through the harness, and what they must leave unchanged."""
+
+import copy
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from harness import LIMIT, moves_for, posterior_draws, worst_shift
+
+from fastdate.model import surrogate
+from fastdate.model.sequences import VECTOR, Sequences
+from fastdate.model.state import State
+from fastdate.moves.branches import Branches
+from fastdate.options import Options
+from fastdate.prepare.problem import prepare
+from fastdate.sampler.group import Group
+
+TREE = "((A,B),C,(D,E));"
+# So few sites that weighted draws from the prior can stand for the posterior.
+FASTA = ">A\nACGTAC\n>B\nACGTGC\n>C\nATGCAC\n>D\nGTGTA-\n>E\nGTATAC\n"
+YULE = {"rate": "lognormal(-1,0.3)", "birth_rate": "lognormal(0,0.3)", "model": "K80"}
+RELAXED = YULE | {"sigma": "lognormal(-0.6,0.3)"}
+SETTINGS = {
+    "lognormal": RELAXED,
+    "autocorrelated, fixed rate": RELAXED | {"clock": "autocorrelated", "rate": 0.4},
+    "strict, calibrated": YULE | {"clock": "strict", "root_age": "normal(1.2,0.3)"},
+}
+RUN = "Surrogate run"
+OURS = (RUN, "Branch walk", "Substitution draw", "AVMVN")
+
+
+@pytest.fixture(scope="module")
+def fasta(tmp_path_factory):
+    path = tmp_path_factory.mktemp("alignment") / "five.fasta"
+    path.write_text(FASTA)
+    return path
+
+
+@pytest.fixture(scope="module")
+def draws(fasta):
+    made = {}
+
+    @np.errstate(all="ignore")
+    def get(name):
+        """Fresh moves, with every edge coupled in the surrogate; weighted draws; the weights."""
+        if name not in made:
+            problem = prepare(TREE, Options(alignment=fasta, **SETTINGS[name]))
+            model = problem.model
+            log_kappa = SimpleNamespace(sample=lambda rng, count: rng.normal(1, 1.25, (count, 1)))
+            widened = replace(
+                problem, model=replace(model, priors=model.priors | {VECTOR: log_kappa})
+            )
+            rng, likelihood = np.random.default_rng(1), model.evidence.log_likelihood
+            made[name] = problem, *posterior_draws(widened, rng, 200_000, 3000, likelihood)
+        problem, state, weight = made[name]
+        moves = moves_for(problem, state)
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(surrogate, "FEWEST_CHANGES", 0)
+            centre = np.exp(np.log(state.distance).mean(axis=0))
+            moves[RUN].surrogate.fit(centre, np.ones(1), problem.model.tree.soft)
+        # As in the harness, no chain may have anchors that were learned from its own ages.
+        for key in ("anchor", "anchor_age"):
+            moves[RUN].springs.memory[key] = np.roll(moves[RUN].springs.memory[key], 1, axis=0)
+        return moves, State.from_arrays(state.arrays()), weight
+
+    return get
+
+
+@pytest.mark.parametrize("name", SETTINGS)
+def test_each_move_keeps_the_posterior(draws, name):
+    moves, state, weight = draws(name)
+    assert weight.sum() ** 2 / (weight**2).sum() > 500
+    shifts = {key: worst_shift(moves[key], state, weight, 4) for key in OURS if key in moves}
+    assert not {key: shift for key, shift in shifts.items() if shift[0] > LIMIT}
+
+
+@pytest.mark.parametrize("move", [RUN, "Substitution draw"])
+def test_shortened_steps_keep_the_posterior(draws, move):
+    moves, state, weight = draws("lognormal")
+    moves[move].memory["log_step"] = np.array(-0.5)
+    assert worst_shift(moves[move], state, weight, 4)[0] < LIMIT
+
+
+def without_factor(move):
+    propose = move.propose
+
+    def broken(state, rng):
+        proposal, log_hastings = propose(state, rng)
+        return proposal, np.where(np.isfinite(log_hastings), 0, log_hastings)
+
+    move.propose = broken
+
+
+@pytest.mark.parametrize("move", ["AVMVN", "Substitution draw"])
+def test_the_harness_notices_a_missing_hastings_factor(draws, move):
+    moves, state, weight = draws("lognormal")
+    without_factor(moves[move])
+    assert worst_shift(moves[move], state, weight)[0] > LIMIT
+
+
+@pytest.mark.parametrize("fault", ["correction", "length", "coupling", "tether"])
+def test_the_harness_notices_a_fault_in_the_surrogate_run(draws, fault):
+    moves, state, weight = draws("lognormal")
+    run = moves[RUN]
+    likeness, memory = run.surrogate, run.memory
+    if fault == "correction":
+        run.surrogate = SimpleNamespace(
+            tether=likeness.tether,
+            expected_vector=likeness.expected_vector,
+            likeness=lambda distance: 0,
+        )
+    elif fault == "length":
+        without_factor(run.parts["Scale tree length"])
+    elif fault == "coupling":
+        plain = memory["count"], memory["curvature"] / memory["centre"]
+        likeness.poisson_form = lambda state, rng: plain
+    else:
+        memory["log_step"], tether = np.array(-0.5), likeness.tether
+        likeness.tether = lambda state, strength, rng: tether(
+            state.but(distance=2 * state.distance), strength, rng
+        )
+    assert worst_shift(run, state, weight, 10 if fault == "coupling" else 3)[0] > LIMIT
+
+
+def test_the_harness_notices_a_missing_jacobian_in_the_walk(draws, monkeypatch):
+    moves, state, weight = draws("lognormal")
+    propose = Branches.propose
+
+    def broken(self, branches, owner, chain, stretch):
+        gain = propose(self, branches, owner, chain, stretch=stretch)
+        return gain - np.bincount(owner, stretch, len(chain))
+
+    monkeypatch.setattr(Branches, "propose", broken)
+    assert worst_shift(moves["Branch walk"], state, weight, 2)[0] > LIMIT
+
+
+@pytest.fixture
+def group(fasta):
+    problem = prepare(TREE, Options(alignment=fasta, **RELAXED | {"model": "GTR+I+G4"}))
+    group = Group(problem, 1, 0, [problem.best_root.edge] * 8)
+    group.warm(10)
+    group.learn()
+    return group
+
+
+@np.errstate(all="ignore")
+def test_the_four_operators_neither_change_nor_call_the_likelihood(group, monkeypatch):
+    evidence, state = group.model.evidence, group.state
+    before = evidence.log_likelihood(state)
+    names = ["ConstantDistance", "Simple Distance", "Small Pulley", "Big Pulley"]
+    with monkeypatch.context() as patch:
+        patch.setattr(Sequences, "log_likelihood", None)
+        for name in [*names, "Big Pulley (long range)"] * 30:
+            state = group.learners[name].step(state, group.rng)
+    assert all(group.learners[name].memory["tally"][0] for name in names)
+    assert (state.root_edge != group.state.root_edge).any()
+    # A raised revision makes it read the topology from the state, and prune without the plan.
+    assert evidence.log_likelihood(state.but(revision=state.revision + 1)) == pytest.approx(before)
+
+
+@np.errstate(all="ignore")
+def test_cached_scores_equal_fresh_ones_after_any_run_of_moves(group):
+    state = group.state
+    for index in group.rng.integers(len(group.moves), size=150):
+        state = group.moves[index].step(state, group.rng)
+        fresh = State.from_arrays(copy.deepcopy(state.arrays()))
+        assert group.model.log_density(state) == pytest.approx(group.model.log_density(fresh))
