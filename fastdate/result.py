@@ -12,6 +12,8 @@ from fastdate.io.folder import check_writable, staged, write_text
 from fastdate.options import File
 from fastdate.output import tables, trees
 from fastdate.prepare.problem import Problem
+from fastdate.report.data import gather
+from fastdate.report.files import DATA, DRAWN
 from fastdate.sampler import checkpoint
 from fastdate.sampler.convergence import traces
 from fastdate.sampler.run import Outcome
@@ -33,6 +35,8 @@ FILES = (
     "tip_dates.tsv",
     "skyline.tsv",
     "auspice.json",
+    DATA,
+    *DRAWN,
     checkpoint.FILE_NAME,
     checkpoint.NEXT_NAME,
 )
@@ -102,6 +106,11 @@ class Result:
             write_text(folder / "auspice.json", trees.auspice(tree, tips.present))
         if not (brief and self.converged):
             self._outcome.checkpoint.save(folder / checkpoint.FILE_NAME)
+        gather(self._problem, draws, tree, self.trace, summary).save(folder)
+        if report:
+            from fastdate.report.write import write_report  # matplotlib takes long to load
+
+            write_report(folder, folder)
 
     def to_ete3(self) -> "ete3.Tree":
         """The summary tree, with lengths in time and the columns of nodes.tsv as features."""

@@ -17,6 +17,7 @@ from fastdate.prepare.problem import RELATIVE_UNIT, Problem
 from fastdate.sampler.convergence import RHAT_LIMIT
 from fastdate.sampler.run import Progress, group_sizes
 from fastdate.summary.overview import root_entry, root_words
+from fastdate.summary.statistics import rounded
 
 _SHOWN_ROOTS = 5
 
@@ -74,16 +75,8 @@ def progress(problem: Problem, *, quiet: bool) -> Iterator[Callable[[Progress], 
         yield report
 
 
-def _number(value: float, sd: float) -> str:
-    """To the second digit of the standard deviation, and three digits at least."""
-    if not sd or not value:
-        return f"{value:.6g}"
-    digits = max(3, math.floor(math.log10(abs(value))) - math.floor(math.log10(sd)) + 2)
-    return f"{float(f'{value:.{digits}g}'):.10g}"
-
-
 def _estimate(entry: dict[str, Any]) -> list[str]:
-    mean, low, high = (_number(value, entry["sd"]) for value in (entry["mean"], *entry["hpd95"]))
+    mean, low, high = (rounded(value, entry["sd"]) for value in (entry["mean"], *entry["hpd95"]))
     return [mean, f"{low} to {high}" if entry["sd"] else "fixed"]
 
 

@@ -21,3 +21,11 @@ def describe(draws: Floats) -> Floats:
     excess = ordered - median[..., None]  # so that a fixed value comes out exactly
     sd = excess.std(axis=-1, ddof=min(1, count - 1))
     return np.array([median + excess.mean(axis=-1), median, sd, low, high])
+
+
+def rounded(value: float, sd: float) -> str:
+    """To the second digit of the standard deviation, and three digits at least."""
+    if not sd or not value:
+        return f"{value:.6g}"
+    digits = max(3, math.floor(math.log10(abs(value))) - math.floor(math.log10(sd)) + 2)
+    return f"{float(f'{value:.{digits}g}'):.10g}"

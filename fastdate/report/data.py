@@ -1,0 +1,148 @@
+"""What a report needs beyond summary.json, and the file that keeps it."""
+
+import json
+import math
+import zipfile
+import zlib
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fastdate.arrays import Arrays, Floats
+from fastdate.errors import InputError
+from fastdate.prepare.problem import Problem
+from fastdate.report.correlations import rate_duration_correlations
+from fastdate.report.files import DATA
+from fastdate.sampler.draws import Draws
+from fastdate.summary.overview import FORMAT_VERSION
+from fastdate.summary.time_tree import TimeTree
+from fastdate.tree.rooted import common_ancestors
+
+DATA_VERSION = 1
+_DRAWS_PER_CHAIN = 512
+_CALIBRATION_DRAWS = 2000
+_CURVE_POINTS = 240
+
+
+@dataclass(frozen=True)
+class ReportData:
+    """`arrays` holds these, where they apply.
+
+    trace/NAME (chains, draws); calibrated_node (calibrations,); calibrated_age (calibrations,
+    draws); calibration_curve (calibrations, 2, points), ages and densities; tip_date and
+    root_to_tip (tips,); correlation (branches, branches), rates by durations.
+    """
+
+    summary: dict[str, Any]
+    tree: TimeTree
+    arrays: Arrays
+
+    @property
+    def trace(self) -> dict[str, Floats]:
+        return {name: self.arrays[f"trace/{name}"] for name in self.summary["parameters"]}
+
+    def save(self, folder: Path) -> None:
+        texts = {"version": DATA_VERSION, "run": _identity(self.summary)}
+        arrays = dict(self.arrays)
+        for field in fields(self.tree):
+            value = getattr(self.tree, field.name)
+            if isinstance(value, np.ndarray):
+                # Seven digits are more than any figure or table shows.
+                arrays[f"tree/{field.name}"] = value.astype(f"{value.dtype.kind}4")
+            else:
+                texts[f"tree/{field.name}"] = value
+        arrays["texts"] = np.frombuffer(json.dumps(texts).encode(), dtype=np.uint8)
+        with zipfile.ZipFile(folder / DATA, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+            for name, array in arrays.items():
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
+                    np.save(file, array, allow_pickle=False)
+
+    @staticmethod
+    def load(folder: Path) -> "ReportData":
+        _check_folder(folder)
+        again = "Run `fastdate run` again, with --resume if checkpoint.npz is still there."
+        path = folder / "summary.json"
+        try:
+            summary = json.loads(path.read_text(encoding="utf-8"))
+            _check_version(path, summary["format_version"], FORMAT_VERSION)
+            identity, path = _identity(summary), folder / DATA
+            with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+                arrays = dict(archive)
+            texts = json.loads(arrays.pop("texts").tobytes())
+            _check_version(path, texts["version"], DATA_VERSION)
+            if texts["run"] != identity:
+                raise InputError(f"{path} and summary.json come from different runs. {again}")
+            for name in [name for name in arrays if name.startswith("tree/")]:
+                array = arrays.pop(name)
+                texts[name] = array.astype(np.intp if array.dtype.kind == "i" else float)
+            tree = TimeTree(**{f.name: texts[f"tree/{f.name}"] for f in fields(TimeTree)})
+        except InputError:
+            raise
+        except OSError as error:
+            raise InputError(f"Cannot read {path}: {error.strerror or error}. {again}") from None
+        except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
+            raise InputError(f"{path} is damaged, or is not fastdate's. {again}") from None
+        return ReportData(summary, tree, arrays)
+
+
+def _identity(summary: dict[str, Any]) -> list[Any]:
+    return [summary["seed"], summary["settings"]["tips"], summary["parameters"]["root_age"]["mean"]]
+
+
+def _check_folder(folder: Path) -> None:
+    remedy = "Give the folder that `fastdate run` wrote."
+    try:
+        if not folder.is_dir():
+            raise InputError(
+                f"{folder} {'is a file' if folder.exists() else 'does not exist'}. {remedy}"
+            )
+        if (folder / "summary.json").exists():
+            return
+        if (folder / "checkpoint.npz").exists():
+            remedy = "The run there has not finished: carry on with `fastdate run --resume`."
+    except OSError as error:
+        raise InputError(f"Cannot read {folder}: {error.strerror}. {remedy}") from None
+    raise InputError(f"{folder} holds no result: it has no summary.json. {remedy}")
+
+
+def _check_version(path: Path, found: object, known: int) -> None:
+    if found != known:
+        raise InputError(
+            f"{path} has format version {found}, and this fastdate reads version {known}. Draw "
+            "the report with the fastdate that made the run, or run it again."
+        )
+
+
+def gather(
+    problem: Problem,
+    draws: Draws,
+    tree: TimeTree,
+    trace: dict[str, Floats],
+    summary: dict[str, Any],
+) -> ReportData:
+    step = math.ceil(draws.count / _DRAWS_PER_CHAIN)
+    arrays: Arrays = {f"trace/{name}": values[:, ::step] for name, values in trace.items()}
+    if items := problem.model.calibrations.items:
+        sets = [item.tips or (tree.root,) for item in items]
+        starts = np.cumsum([0, *map(len, sets)])[:-1]
+        arrays["calibrated_node"] = common_ancestors(tree.parent, np.concatenate(sets), starts)
+        ages = draws["calibrated"].T.reshape(len(items), -1)
+        ages = ages[:, :: math.ceil(ages.shape[1] / _CALIBRATION_DRAWS)]
+        curves = []
+        for item, entry, row in zip(items, summary["calibrations"], ages, strict=True):
+            grid = _grid([*filter(None, entry["prior95"]), row.min(), row.max()])
+            curves.append([grid, np.exp(item.prior.log_density(grid))])
+        arrays |= {"calibrated_age": ages.astype(np.float32), "calibration_curve": np.array(curves)}
+    if regression := problem.tips.regression:
+        arrays |= {"tip_date": regression.date, "root_to_tip": regression.distance}
+    if (correlation := rate_duration_correlations(draws, tree)) is not None:
+        arrays["correlation"] = correlation
+    return ReportData(summary, tree, arrays)
+
+
+def _grid(covered: list[float]) -> Floats:
+    low, high = min(covered), max(covered)
+    margin = 0.15 * (high - low or high)
+    return np.linspace(max(low - margin, 0), high + margin, _CURVE_POINTS)

@@ -1,0 +1,156 @@
+"""The time tree."""
+
+import math
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from fastdate.arrays import Floats, Ints
+from fastdate.report.figures import style
+from fastdate.report.figures.style import GREY, INK, SKY, WIDTH, Drawing
+from fastdate.report.figures.time_axis import STRIP, labelled_time_axis, strips
+from fastdate.report.subject import Subject, percent, printable
+
+_ALL_LABELLED = 150  # tips
+_MOST_BARS = 60  # where not every tip is labelled
+_TOP, _LEFT = 44.0, 12.0
+# The brightest yellow would vanish on white.
+_RATES = ListedColormap(mpl.colormaps["plasma"](np.linspace(0.02, 0.84, 128)))
+
+
+def draw(subject: Subject) -> Drawing:
+    tree, sketch, scale = subject.tree, subject.sketch, subject.scale
+    tips, row = sketch.tip_count, sketch.row
+    roomy = tips <= _ALL_LABELLED
+    pitch = float(np.clip(600 / tips, 6.8, 24)) if roomy else 620 / tips
+    size = float(np.clip(pitch - 0.8, 6, 8.5)) if roomy else 5.5
+    labelled = np.argsort(row[:tips])[:: 1 if roomy else math.ceil(11 / pitch)]
+    names = [printable(tree.names[tip], 44) for tip in sketch.node[labelled]]
+    margin = min(max(style.text_width(name, size) for name in sorted(names, key=len)[-8:]), 220)
+
+    age, low, high = (ages[sketch.node] for ages in (tree.age_mean, tree.age_lo, tree.age_hi))
+    barred = _barred(subject, roomy)
+    oldest = 1.02 * max(age[-1], high[barred].max(initial=0))
+    height, pad = tips * pitch + 10, 5 / pitch + 0.5
+    figure = style.new_figure(_TOP + height + STRIP * strips(scale, oldest) + 32)
+    axes = style.panel(figure, _LEFT, _TOP, WIDTH - _LEFT - 1.06 * margin - 12, height)
+    axes.set_ylim(tips - 1 + pad, -pad)
+    style.hide_y(axes)
+    labelled_time_axis(axes, scale, oldest, 0)
+
+    x, half = scale.place(age), float(np.clip(0.27 * pitch, 1.6, 3.5)) / pitch
+    bars = scale.place(low[barred]), scale.place(high[barred])
+    axes.add_collection(
+        style.boxes(*bars, row[barred] - half, row[barred] + half, facecolors=SKY, alpha=0.5)
+    )
+    thickness = float(np.clip(0.16 * pitch, 1.1 if roomy else 0.45, 2))
+    branches = LineCollection(list(sketch.elbows(x)), linewidths=thickness, clip_on=False)
+    coloured = _colour(figure, branches, subject)
+    axes.add_collection(branches)
+    leaders = [[(x[t], row[t]), (scale.place(0), row[t])] for t in labelled if age[t] > 0]
+    axes.add_collection(LineCollection(leaders, colors="#c3c9d0", linewidths=0.3, zorder=0.9))
+    beside = 1 + 3 / axes.bbox.width
+    for name, y in zip(names, row[labelled], strict=True):
+        axes.text(
+            beside, y, name, size=size, va="center_baseline", transform=axes.get_yaxis_transform()
+        )
+    _mark_calibrations(axes, subject, x)
+    _key(figure, subject)
+
+    best = percent(subject.summary["roots"][0]["probability"])
+    caption = f"The tree with its most probable root ({best} of the draws), at the mean ages of those draws. "
+    caption += "Bars are 95% intervals" + (
+        "" if roomy else f", on the {len(barred)} largest clades"
+    )
+    caption += ". " + "A branch's colour is its mean rate. " * coloured
+    if sketch.thinned:
+        caption += (
+            f"It joins {tips:,} of the {len(tree.names):,} tips, evenly spread, and keeps the "
+            "oldest nodes; a branch may stand for several in a row. "
+        )
+    caption += "" if roomy else f"Only {len(labelled)} tips are labelled."
+    points = axes.transData.transform(np.column_stack([x, row]))
+    return Drawing(figure, caption.strip(), np.abs(points / figure.bbox.size - [0, 1]))
+
+
+def _barred(subject: Subject, every: bool) -> Ints:
+    tree, sketch = subject.tree, subject.sketch
+    nodes = np.flatnonzero((tree.age_lo < tree.age_hi)[sketch.node])
+    if every:
+        return nodes
+    # Along a trunk the largest clades are nested, and their bars would run into one smear.
+    chosen: list[int] = []
+    rows, gap = sketch.row.tolist(), sketch.tip_count / 130
+    for node in nodes[np.argsort(-tree.sizes[sketch.node[nodes]], kind="stable")].tolist():
+        if len(chosen) < _MOST_BARS and all(abs(rows[node] - rows[c]) > gap for c in chosen):
+            chosen.append(node)
+    return np.array(chosen, dtype=np.intp)
+
+
+def _colour(figure: Figure, branches: LineCollection, subject: Subject) -> bool:
+    """Colour by rate, with a key, unless the rates are absent or all the same."""
+    tree, sketch = subject.tree, subject.sketch
+    branches.set_color(INK)
+    if not subject.has_rates:
+        return False
+    rate = tree.rate_mean[sketch.node]
+    if sketch.thinned:
+        duration = sketch.along(tree.duration)
+        summed = sketch.along(np.nan_to_num(tree.rate_mean) * tree.duration)
+        rate = np.divide(summed, duration, out=rate, where=(duration > 0) & (summed > 0))
+    log_rate = np.log(rate[:-1])
+    low, high = np.percentile(log_rate, [1, 99])
+    if not high - low > 1e-3:
+        return False
+    branches.set_color(_RATES(np.clip((log_rate - low) / (high - low), 0, 1)))
+    digits = 2 if high - low > 0.5 else 3 if high - low > 0.05 else 4
+    ticks = {at: f"{math.exp(low + at * (high - low)):.{digits}g}" for at in (0, 0.5, 1)}
+    style.write(figure, _LEFT + 8, 10, printable(f"Rate ({subject.scale.rate_unit})", 56))
+    style.colour_key(style.panel(figure, _LEFT + 8, 17, 150, 6), _RATES, ticks)
+    return True
+
+
+def _mark_calibrations(axes: Axes, subject: Subject, x: Floats) -> None:
+    """Numbers stand up and to the left of their nodes, where no branch or bar runs."""
+    sketch = subject.sketch
+    drawn = np.intersect1d(sketch.node, subject.calibrated, return_indices=True)[1]
+    axes.plot(x[drawn], sketch.row[drawn], "D", ms=4, mfc="white", mec=INK, mew=0.9, clip_on=False)
+    numbers: dict[int, list[str]] = {}
+    for index in subject.featured_calibrations:
+        numbers.setdefault(sketch.nearest[subject.calibrated[index]], []).append(str(index + 1))
+    for node, texts in numbers.items():
+        axes.annotate(
+            ",".join(texts),
+            (x[node], sketch.row[node]),
+            (-3, 3),
+            textcoords="offset points",
+            ha="right",
+            size=6.5,
+            weight="bold",
+        )
+
+
+def _key(figure: Figure, subject: Subject) -> None:
+    points = figure.dpi_scale_trans
+    top = figure.bbox.height
+    bar = style.boxes(230 / 72, 250 / 72, (top - 22.5) / 72, (top - 17.5) / 72, transform=points)
+    bar.set(facecolor=SKY, alpha=0.5)
+    figure.add_artist(bar)
+    style.write(figure, 254, 20, "95% HPD interval")
+    if subject.calibrated:
+        place = [335 / 72], [(top - 20) / 72]
+        figure.add_artist(Line2D(*place, marker="D", ms=4, mfc="white", mec=INK, transform=points))
+        style.write(figure, 342, 20, "Calibrated node")
+    # A figure travels without its caption, so it carries its own caveats.
+    caveats = [] if subject.summary["converged"] else ["NOT CONVERGED"]
+    if subject.sketch.thinned:
+        caveats.append(f"{subject.sketch.tip_count:,} of {len(subject.tree.names):,} tips")
+    if subject.summary["settings"]["evidence"] == "none":
+        caveats.append("prior only")
+    for line, text in enumerate(caveats):
+        style.write(figure, WIDTH - 6, 10 + 10 * line, text, ha="right", color=GREY)

@@ -1,0 +1,53 @@
+"""HTML in which text stays text, and pages that need nothing but themselves."""
+
+import base64
+import hashlib
+import html
+import json
+from collections.abc import Iterable, Sequence
+from importlib.resources import files
+from string import Template
+from typing import Any
+
+from fastdate.report.subject import printable
+
+
+class Markup(str):
+    """Text that is HTML already. Any other text is escaped wherever it is put."""
+
+
+def join(parts: Iterable[str]) -> Markup:
+    return Markup("".join(p if isinstance(p, Markup) else html.escape(printable(p)) for p in parts))
+
+
+def tag(name: str, /, *content: str, **attributes: str) -> Markup:
+    """In attribute names, `_` stands for `-`, and a trailing one is dropped."""
+    pairs = "".join(
+        f' {key.rstrip("_").replace("_", "-")}="{html.escape(printable(value))}"'
+        for key, value in attributes.items()
+    )
+    return Markup(f"<{name}{pairs}>{join(content)}</{name}>")
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]], name: str) -> Markup:
+    head = tag("thead", tag("tr", *(tag("th", cell, scope="col") for cell in header)))
+    body = tag("tbody", *(tag("tr", *(tag("td", cell) for cell in row)) for row in rows))
+    return tag("div", tag("table", head, body, id=name), class_="scroll")
+
+
+def asset(name: str) -> str:
+    return (files("fastdate.report") / "assets" / name).read_text(encoding="utf-8")
+
+
+def page(kind: str, title: str, data: dict[str, Any], **parts: str) -> str:
+    """The assets KIND.html, .css and .js as one file, with `parts` filled in and `data` as JSON."""
+    script = asset(f"{kind}.js")
+    return Template(asset("page.html")).substitute(
+        title=join([title]),
+        style=asset("page.css") + asset(f"{kind}.css"),
+        body=Template(asset(f"{kind}.html")).substitute({k: join([v]) for k, v in parts.items()}),
+        # No "<" is left, so no name can close the element.
+        data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )

@@ -1,0 +1,59 @@
+"""The nodes as the page's script needs them. Numbers are rounded here, so it only shows them."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from fastdate.arrays import Floats
+from fastdate.report.subject import Subject, printable
+from fastdate.summary.statistics import rounded
+
+
+def node_table(subject: Subject, places: Floats) -> dict[str, Any]:
+    """Inner nodes come in preorder, as in nodes.tsv. `places` are those of the time tree."""
+    tree, scale, sketch, inner = subject.tree, subject.scale, subject.sketch, subject.tree.inner
+    row_of = {node: row for row, node in enumerate(inner)}
+    tip_of = {name: tip for tip, name in enumerate(tree.names)}
+    sds = tree.age_sd[inner].tolist()
+
+    def times(values: Floats, spell: Callable[[float, float], str]) -> list[str]:
+        return list(map(spell, values[inner].tolist(), sds))
+
+    def plain(values: Floats, form: str) -> list[str]:
+        return ["" if math.isnan(v) else format(v, form) for v in values[inner].tolist()]
+
+    ages = tree.age_mean, tree.age_lo, tree.age_hi
+    if scale.present is None:
+        mean, low, high = (times(age, rounded) for age in ages)
+    else:
+        mean, high, low = (times(scale.place(age), scale.date) for age in ages)
+    labels = [printable(tree.label[node]) for node in inner]
+    for node, entry in zip(subject.calibrated, subject.summary["calibrations"], strict=True):
+        labels[row_of[node]] = f"{labels[row_of[node]]} ◇ {printable(entry['name'])}".strip()
+    optional = {
+        "Rate above": plain(tree.rate_mean, ".3g"),
+        "Probability": plain(tree.posterior, ".2f"),
+        "Support": [printable(tree.support[node]) for node in inner],
+        "ESS": plain(tree.ess, ".0f"),
+    }
+    columns = {
+        "Tips": tree.sizes[inner].tolist(),
+        printable(scale.axis_label): mean,
+        "95% from": low,
+        "to": high,
+        **{name: cells for name, cells in optional.items() if any(cells)},
+    }
+    return {
+        "names": [printable(name) for name in tree.names],
+        "prefix": tree.node_ids[tree.root].removesuffix("1"),
+        "tipParent": [row_of[node] for node in tree.parent[: len(tree.names)].tolist()],
+        "parent": [row_of[node] for node in tree.parent[inner].tolist()],
+        "witnesses": [tip_of[name] for node in inner for name in tree.witnesses[node]],
+        "labels": labels,
+        "columns": list(columns.items()),
+        "places": [
+            [row_of[node], *place]
+            for node, place in zip(sketch.node.tolist(), places.round(4).tolist(), strict=True)
+            if node in row_of
+        ],
+    }

@@ -1,0 +1,175 @@
+"""report.html."""
+
+import re
+from typing import Any
+
+from fastdate.report import words
+from fastdate.report.figures.style import Drawing
+from fastdate.report.markup import Markup, join, page, table, tag
+from fastdate.report.node_table import node_table
+from fastdate.report.subject import Subject
+from fastdate.summary.overview import root_words
+
+_LISTED_ROOTS = 10
+_FILE_OPTIONS = ("tree", "calibrations", "dates", "alignment", "partitions", "outgroup")
+
+
+def report_page(
+    subject: Subject, drawings: dict[str, Drawing], svgs: dict[str, str], formats: tuple[str, ...]
+) -> str:
+    summary, settings = subject.summary, subject.summary["settings"]
+
+    def figure(name: str) -> Markup:
+        if name not in drawings:
+            return Markup()
+        saved = tag("span", f"figures/{name}.{', .'.join(formats)}", class_="file")
+        picture = tag("div", _inline(svgs[name]), class_="picture")
+        caption = tag("figcaption", drawings[name].caption, " ", saved)
+        return tag("figure", picture, caption, id=f"figure-{name}")
+
+    sections = {
+        "tree": ("Time tree", [figure("timetree"), _unit_note(subject)]),
+        "root": ("Root", [figure("root"), _roots(summary)]),
+        "calibrations": ("Calibrations", [figure("calibrations"), _calibrations(subject)]),
+        "dates": ("Temporal signal", [figure("root_to_tip")]),
+        "skyline": ("Skyline", [figure("skyline")]),
+        "chains": (
+            "Estimates and chains",
+            [_estimates(subject), figure("traces"), figure("operators")],
+        ),
+        "correlations": ("Rates and durations", [figure("correlations")]),
+    }
+    sections = {key: section for key, section in sections.items() if any(section[1])}
+    titles = {key: title for key, (title, _) in sections.items()}
+    titles |= {"nodes": "Nodes", "methods": "Methods"}
+    (answer, interval), (verdict, numbers) = words.headline(subject), words.verdict(summary)
+    name, places = words.file_name(settings["tree"]), drawings["timetree"].places
+    assert places is not None
+    return page(
+        "report",
+        f"{name}: fastdate report",
+        node_table(subject, places),
+        subject=f"{name} · {settings['tips']:,} tips",
+        answer=answer,
+        interval=interval,
+        findings=join(tag("li", finding) for finding in words.findings(subject)),
+        state="good" if summary["converged"] else "bad",
+        verdict=verdict,
+        diagnostics=numbers,
+        messages=_messages(summary),
+        contents=join(tag("a", title, href=f"#{key}") for key, title in titles.items()),
+        sections=join(
+            tag("section", tag("h2", title), *parts, id=key)
+            for key, (title, parts) in sections.items()
+        ),
+        example=", ".join(subject.tree.witnesses[subject.tree.inner[-1]]),
+        methods=words.methods(subject),
+        citations=join(tag("li", citation) for citation in words.CITATIONS),
+        settings=_settings(settings),
+        formats=""
+        if "pdf" in formats
+        else join(
+            ["For the figures as PDF and PNG too, run ", tag("code", "fastdate report DIR"), "."]
+        ),
+        version=summary["version"],
+    )
+
+
+def _inline(svg: str) -> Markup:
+    """Without the XML prologue, or the group names that every figure would repeat."""
+    return Markup(re.sub(r'<g id="[^"]*"', "<g", svg[svg.index("<svg") :]))
+
+
+def _messages(summary: dict[str, Any]) -> Markup:
+    # The verdict has already said that a run did not converge.
+    warnings = [text for text in summary["warnings"] if not text.startswith("NOT CONVERGED")]
+    return join(
+        tag("p", tag("strong", f"{kind}. "), text, class_=f"message {kind.lower()}")
+        for kind, texts in (("Warning", warnings), ("Note", summary["notes"]))
+        for text in texts
+    )
+
+
+def _unit_note(subject: Subject) -> Markup:
+    scale, given = subject.scale, subject.summary["settings"]["time_unit"]
+    if scale.unit != given:
+        text = f"The unit was named {scale.unit} for this report. The run's files say “{given}”."
+        return tag("p", text, class_="aside")
+    if scale.unnamed and scale.present is None:
+        return tag(
+            "p",
+            "Ages are in the unit of the calibrations or the rate, which was not named. If it is "
+            "millions of years, ",
+            tag("code", "fastdate report DIR --time-unit Myr"),
+            " says so and adds the geological periods.",
+            class_="aside",
+        )
+    return Markup()
+
+
+def _roots(summary: dict[str, Any]) -> Markup:
+    roots = summary["roots"]
+    if len(roots) == 1:
+        return Markup()
+    rows = [[root_words(root), f"{root['probability']:.3f}"] for root in roots[:_LISTED_ROOTS]]
+    if rest := roots[_LISTED_ROOTS:]:
+        rows.append([f"{len(rest)} other(s)", f"{sum(root['probability'] for root in rest):.3f}"])
+    return table(["Root on the branch to", "Probability"], rows, "root-table")
+
+
+def _estimate(entry: dict[str, Any]) -> list[str]:
+    mean, low, high = words.estimate(entry)
+    return [mean, f"{low} to {high}" if entry["sd"] else "fixed"]
+
+
+def _calibrations(subject: Subject) -> Markup:
+    entries, ids = subject.summary["calibrations"], subject.tree.node_ids
+    rows = [
+        [
+            f"{number}. {c['name']}" + " (disagrees)" * c["disagrees"],
+            c["prior"],
+            ids[node],
+            *_estimate(c),
+        ]
+        for number, (c, node) in enumerate(zip(entries, subject.calibrated, strict=True), start=1)
+    ]
+    header = ["Calibration", "Density", "Node", "Mean age", "95% HPD"]
+    return table(header, rows, "calibration-table") if rows else Markup()
+
+
+def _estimates(subject: Subject) -> Markup:
+    rows = [
+        [
+            tag("span", words.parameter_name(name), data_parameter=name),
+            *_estimate(entry),
+            "" if entry["ess"] is None else f"{entry['ess']:.0f}",
+            "" if entry["rhat"] is None else f"{entry['rhat']:.3f}",
+        ]
+        for name, entry in subject.summary["parameters"].items()
+    ]
+    return table(["Over all draws", "Mean", "95% HPD", "ESS", "R-hat"], rows, "estimates")
+
+
+def _settings(settings: dict[str, Any]) -> Markup:
+    rows = [
+        [
+            name,
+            words.file_name(value)
+            if name in _FILE_OPTIONS and _is_path(name, value)
+            else _spelt(value),
+        ]
+        for name, value in settings.items()
+        if value is not None and value is not False
+    ]
+    return table(["Setting", "Value"], rows, "settings")
+
+
+def _is_path(name: str, value: object) -> bool:
+    """An outgroup may be names, and those of viruses hold slashes."""
+    return isinstance(value, str) and (name != "outgroup" or bool(re.match(r"[/.~]|\w:\\", value)))
+
+
+def _spelt(value: object) -> str:
+    if isinstance(value, dict):
+        return "; ".join(f"{key} {_spelt(part)}" for key, part in value.items())
+    return ", ".join(map(_spelt, value)) if isinstance(value, list) else str(value)
