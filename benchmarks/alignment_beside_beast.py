@@ -14,7 +14,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from beast_xml import beast_xml
@@ -36,7 +36,7 @@ LEAST_ESS = 30  # below this, BEAST's mean has no usable error
 
 class Case(NamedTuple):
     tree: str
-    options: dict[str, object]
+    options: dict[str, Any]
     states: int  # for BEAST
     target: float  # times its lowest ESS per second
 
@@ -94,12 +94,13 @@ def compare(name: str, folder: Path) -> bool:
     for column, values, size in zip(COLUMNS, draws, ess, strict=True):
         mean, sd = ours[column]["mean"], ours[column]["sd"]
         error = np.sqrt(sd**2 / ours[column]["ess"] + values.var() / size)
-        agrees = abs(mean - values.mean()) < 4 * error + DISCRETISATION * sd
+        gap = mean - values.mean()
+        agrees = abs(gap) < 4 * error + DISCRETISATION * sd
         verdict = "not compared" if ess.min() < LEAST_ESS else "agrees" if agrees else "DIFFERS"
         passed &= verdict != "DIFFERS"
         print(
             f"  {column:12} {mean:.4g} (sd {sd:.2g})  BEAST {values.mean():.4g} (sd "
-            f"{values.std():.2g}, ESS {size:.0f})  {(mean - values.mean()) / error:+.1f} SE {verdict}"
+            f"{values.std():.2g}, ESS {size:.0f})  {gap / error:+.1f} SE {verdict}"
         )
     return passed
 

@@ -56,14 +56,14 @@ def replicate(
     return found, result.converged
 
 
-def main(replicates: int = 100, tips: int = 20, sites: int = 1000) -> None:
+def main(replicates: int = 100, tips: int = 12, sites: int = 1000) -> None:
     with tempfile.TemporaryDirectory() as folder:
         runs = [
             replicate(seed, tips, sites, Path(folder) / "a.fasta") for seed in range(replicates)
         ]
     print(
-        f"{replicates} replicates of {tips} tips and {sites} sites in {time.process_time():.0f} CPU "
-        f"seconds; {sum(converged for _, converged in runs)} converged"
+        f"{replicates} replicates of {tips} tips and {sites} sites in {time.process_time():.0f} "
+        f"CPU seconds; {sum(converged for _, converged in runs)} converged"
     )
     passed = True
     for name in runs[0][0]:

@@ -12,6 +12,7 @@ from fastdate.model import surrogate
 from fastdate.model.sequences import VECTOR, Sequences
 from fastdate.model.state import State
 from fastdate.moves.branches import Branches
+from fastdate.moves.length_scale import LengthScale
 from fastdate.options import Options
 from fastdate.prepare.problem import prepare
 from fastdate.sampler.group import Group
@@ -99,7 +100,7 @@ def test_the_harness_notices_a_missing_hastings_factor(draws, move):
     assert worst_shift(moves[move], state, weight)[0] > LIMIT
 
 
-@pytest.mark.parametrize("fault", ["correction", "length", "coupling", "tether"])
+@pytest.mark.parametrize("fault", ["correction", "tether"])
 def test_the_harness_notices_a_fault_in_the_surrogate_run(draws, fault):
     moves, state, weight = draws("lognormal")
     run = moves[RUN]
@@ -110,17 +111,36 @@ def test_the_harness_notices_a_fault_in_the_surrogate_run(draws, fault):
             expected_vector=likeness.expected_vector,
             likeness=lambda distance: 0,
         )
-    elif fault == "length":
-        without_factor(run.parts["Scale tree length"])
-    elif fault == "coupling":
-        plain = memory["count"], memory["curvature"] / memory["centre"]
-        likeness.poisson_form = lambda state, rng: plain
     else:
         memory["log_step"], tether = np.array(-0.5), likeness.tether
         likeness.tether = lambda state, strength, rng: tether(
             state.but(distance=2 * state.distance), strength, rng
         )
-    assert worst_shift(run, state, weight, 10 if fault == "coupling" else 3)[0] > LIMIT
+    assert worst_shift(run, state, weight, 2)[0] > LIMIT
+
+
+@pytest.mark.parametrize("name", ["lognormal", "autocorrelated, fixed rate"])
+def test_scaling_the_length_keeps_the_posterior_only_with_its_jacobian(draws, name):
+    moves, state, weight = draws(name)
+    move = LengthScale(moves[RUN].model)
+    move.tuning, move.memory["log_step"] = False, np.array(1.5)
+    assert worst_shift(move, state, weight, 4)[0] < LIMIT
+    without_factor(move)
+    assert worst_shift(move, state, weight, 4)[0] > LIMIT
+
+
+def test_the_poisson_forms_average_to_the_surrogate(draws):
+    """This is what makes a move that keeps each drawn form keep the surrogate."""
+    likeness = draws("lognormal")[0][RUN].surrogate
+    old, new = likeness.memory["centre"] * np.exp([np.linspace(-1, 1, 7), np.linspace(0.5, 0, 7)])
+    chains = SimpleNamespace(distance=np.tile(old, (100_000, 1)))
+    count, exposure = likeness.poisson_form(chains, np.random.default_rng(0))
+    gain = count @ np.log(new / old) - exposure @ (new - old)
+    ratio = np.exp(gain - np.diff(likeness.likeness(np.array([old, new]))))
+    error = ratio.std() / np.sqrt(len(ratio))
+    assert abs(ratio.mean() - 1) < LIMIT * error
+    # Without its noise, a form would be far off.
+    assert abs(np.exp(np.log(ratio).mean()) - 1) > 5 * LIMIT * error
 
 
 def test_the_harness_notices_a_missing_jacobian_in_the_walk(draws, monkeypatch):
