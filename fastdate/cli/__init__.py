@@ -9,7 +9,7 @@ import click
 
 from fastdate import __version__
 from fastdate.cli.batch import batch
-from fastdate.cli.report import report
+from fastdate.cli.report import demo, report
 from fastdate.cli.run import check, run
 from fastdate.cli.simulate import simulate
 from fastdate.errors import InputError
@@ -50,5 +50,5 @@ def main() -> None:
         os.environ.setdefault(name, "1")
 
 
-for command in (run, check, batch, simulate, report):
+for command in (run, check, batch, simulate, report, demo):
     main.add_command(command)

@@ -26,3 +26,20 @@ def report(folder: str, time_unit: str | None, output: str | None, force: bool) 
     target = Path(output or folder)
     display.warnings(redraw(Path(folder), target, unit=time_unit, force=force))
     click.echo(f"Wrote {target / PAGE}, and the figures in {target / 'figures'}")
+
+
+@click.command()
+@click.argument("tree", required=False)
+@click.option("-o", "--output", metavar="FILE", default="fastdate-demo.html", show_default=True)
+@click.option("--sigma", default=0.3, show_default=True, help="The spread of log rates.")
+@click.option("--seed", type=click.IntRange(0), default=1, show_default=True)
+@click.option("--force", is_flag=True, help="Replace the file if it exists.")
+def demo(tree: str | None, output: str, sigma: float, seed: int, force: bool) -> None:
+    """Write a page that teaches the method, step by step.
+
+    TREE is a tree of 3 to 12 tips. Without it, the page shows seven ratites.
+    """
+    from fastdate.report.demo.write import write_demo
+
+    write_demo(tree, Path(output), sigma=sigma, seed=seed, force=force)
+    click.echo(f"Wrote {output}. Open it in a browser.")

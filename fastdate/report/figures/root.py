@@ -10,10 +10,12 @@ from fastdate.arrays import Floats
 from fastdate.report.figures import style
 from fastdate.report.figures.style import GREY, VERMILION, WIDTH, Drawing
 from fastdate.report.subject import Subject, percent, printable
+from fastdate.report.words import root_is_fixed
 from fastdate.summary.overview import root_words
 
 _TREE_WIDTH = 370.0
 _LISTED, _MOST_LABELS = 6, 40
+_FAINTEST = 0.005  # the least probability of a root that is shown
 _CELL = 2.0  # points, of the grid that tracks where there is ink
 
 
@@ -21,6 +23,8 @@ def draw(subject: Subject) -> Drawing:
     tree, sketch = subject.tree, subject.sketch
     length = sketch.along(np.nan_to_num(tree.distance) if subject.has_rates else tree.duration)
     points, angle = sketch.unrooted(length)
+    if points[-1, 0] < points[:, 0].mean():
+        points, angle = -points, angle + np.pi  # the likeliest root faces the list of roots
     extent, margin = np.ptp(points, axis=0) + 1e-300, 46
     zoom = min((_TREE_WIDTH - 2 * margin) / extent[0], 260 / extent[1])
     height = max(extent[1] * zoom + 2 * margin, 210)
@@ -40,16 +44,16 @@ def draw(subject: Subject) -> Drawing:
             on_edge[place.node] = place.probability
     chance = sketch.along(on_edge)
     if len(halves := sketch.children[-1]) == 2:  # they are one edge
-        chance[halves], segments[halves] = chance[halves].sum(), points[halves]
+        chance[halves], segments[halves, 0] = chance[halves].sum(), points[halves[::-1]]
     thickness = float(np.clip(6 / math.sqrt(sketch.tip_count), 0.3, 1.1))
     axes.add_collection(LineCollection(list(segments), colors=GREY, linewidths=thickness))
-    held = np.flatnonzero(chance > 1e-9)
-    widths = thickness + 7 * chance[held]
+    held = np.flatnonzero(chance >= _FAINTEST)
+    widths = thickness + 0.3 + 5 * chance[held]
     axes.add_collection(
         LineCollection(list(segments[held]), colors=VERMILION, linewidths=widths, capstyle="round")
     )
-    leaders = _list_roots(axes, subject, segments)
-    named = _label_tips(axes, subject, np.concatenate([segments, leaders]), angle)
+    _list_roots(axes, subject, segments)
+    named = _label_tips(axes, subject, segments, angle)
     if subject.has_rates:
         bar = 10 ** math.floor(math.log10(90 / zoom))
         axes.plot([10, 10 + bar * zoom], [7, 7], color=GREY, linewidth=1)
@@ -65,18 +69,20 @@ def draw(subject: Subject) -> Drawing:
     return Drawing(figure, caption)
 
 
-def _list_roots(axes: Axes, subject: Subject, segments: Floats) -> Floats:
-    """List the likeliest roots beside the tree. Returns the lines that lead to them."""
+def _list_roots(axes: Axes, subject: Subject, segments: Floats) -> None:
+    """List the likeliest roots beside the tree."""
     sketch, start = subject.sketch, subject.sketch.whole.span[0]
-    listed = [place for place in subject.roots[:_LISTED] if place.probability >= 0.005]
-    targets = []
+    listed = [place for place in subject.roots[:_LISTED] if place.probability >= _FAINTEST]
+    targets, fixed = [], root_is_fixed(subject.summary["settings"])
     for place in listed or subject.roots[:1]:
         # In a thinned tree, the branch that passes through the node ends at the next one kept.
         later = np.flatnonzero(start[sketch.node] >= start[place.node])
         ends = segments[later[start[sketch.node[later]].argmin()]]
         targets.append((ends[1] if place.at_node else ends.mean(axis=0), place))
     top, left, lines = axes.get_ylim()[1] / 2 + 14 * len(targets), _TREE_WIDTH + 10, []
-    axes.text(left, top + 6, "Chance of holding the root", weight="bold")
+    axes.text(
+        left, top + 6, "Root, as fixed" if fixed else "Chance of holding the root", weight="bold"
+    )
     for number, (target, place) in enumerate(sorted(targets, key=lambda item: -item[0][1])):
         y = top - 12 - 28 * number
         lines.append([(left - 3, y + 3), target])
@@ -88,7 +94,6 @@ def _list_roots(axes: Axes, subject: Subject, segments: Floats) -> Floats:
             words = f"a polytomy of {place.entry['polytomy']} branches" if place.at_node else words
         axes.text(left, y - 9, printable(words), size=6.5)
     axes.add_collection(LineCollection(lines, colors=VERMILION, linewidths=0.4, linestyles=":"))
-    return np.array(lines).reshape(-1, 2, 2)
 
 
 def _label_tips(axes: Axes, subject: Subject, lines: Floats, angle: Floats) -> int:
@@ -102,10 +107,11 @@ def _label_tips(axes: Axes, subject: Subject, lines: Floats, angle: Floats) -> i
     named = 0
     for tip in np.argsort(-np.hypot(*(tips - tips.mean(axis=0)).T))[:200].tolist():
         name = printable(subject.tree.names[sketch.node[tip]], 20)
-        reach = np.arange(4, 5 + 0.6 * size * len(name))[:, None, None]
+        reach = np.arange(5, 6 + 0.6 * size * len(name))[:, None, None]
         side = np.linspace(-0.5, 0.5, 5)[:, None] * size
-        # Straight on from the branch, or else level.
-        for turn in (angle[tip], 0 if math.cos(angle[tip]) > 0 else math.pi):
+        level = 0 if math.cos(angle[tip]) > 0 else math.pi
+        # Level text reads best, but in a crowd only names in line with their branches fit.
+        for turn in (level, angle[tip])[:: 1 if len(tips) <= 15 else -1]:
             ahead = np.array([math.cos(turn), math.sin(turn)])
             covered = (tips[tip] + reach * ahead + side * ahead[::-1] * [-1, 1]).reshape(-1, 2)
             cells = tuple((covered / _CELL).astype(int).T)
@@ -113,13 +119,14 @@ def _label_tips(axes: Axes, subject: Subject, lines: Floats, angle: Floats) -> i
             if inside and not inked[cells].any():
                 inked[cells], named = True, named + 1
                 axes.text(
-                    *(tips[tip] + 4 * ahead),
+                    *(tips[tip] + 5 * ahead),
                     name,
                     size=size,
                     rotation=math.degrees(turn) + 180 * (ahead[0] < 0),
                     rotation_mode="anchor",
                     ha="left" if ahead[0] >= 0 else "right",
                     va="center_baseline",
+                    bbox={"facecolor": "white", "linewidth": 0, "pad": 0},  # over the leaders
                 )
                 break
         if named == _MOST_LABELS:

@@ -63,7 +63,9 @@ def draw(subject: Subject) -> Drawing:
     _key(figure, subject)
 
     best = percent(subject.summary["roots"][0]["probability"])
-    caption = f"The tree with its most probable root ({best} of the draws), at the mean ages of those draws. "
+    caption = "The tree at its mean ages. "
+    if len(subject.summary["roots"]) > 1:
+        caption = f"The tree at its mean ages in the {best} of draws with the most probable root. "
     caption += "Bars are 95% intervals" + (
         "" if roomy else f", on the {len(barred)} largest clades"
     )
@@ -116,7 +118,7 @@ def _colour(figure: Figure, branches: LineCollection, subject: Subject) -> bool:
 
 
 def _mark_calibrations(axes: Axes, subject: Subject, x: Floats) -> None:
-    """Numbers stand up and to the left of their nodes, where no branch or bar runs."""
+    """A number stands left of its node, on the side away from the branch that arrives there."""
     sketch = subject.sketch
     drawn = np.intersect1d(sketch.node, subject.calibrated, return_indices=True)[1]
     axes.plot(x[drawn], sketch.row[drawn], "D", ms=4, mfc="white", mec=INK, mew=0.9, clip_on=False)
@@ -127,7 +129,7 @@ def _mark_calibrations(axes: Axes, subject: Subject, x: Floats) -> None:
         axes.annotate(
             ",".join(texts),
             (x[node], sketch.row[node]),
-            (-3, 3),
+            (-3, -8 if sketch.row[node] > sketch.row[sketch.parent[node]] else 3),
             textcoords="offset points",
             ha="right",
             size=6.5,

@@ -1,0 +1,1 @@
+"""The teaching page: steps recorded from the real operators, under exact curves."""

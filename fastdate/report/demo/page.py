@@ -1,0 +1,142 @@
+"""The teaching page: the experiments as data that its script only has to draw."""
+
+import string
+from typing import Any
+
+import numpy as np
+
+from fastdate import __version__
+from fastdate.arrays import Floats
+from fastdate.model.posterior import Model
+from fastdate.model.state import State
+from fastdate.prepare.problem import Problem
+from fastdate.report.demo.experiments import Experiment, experiments
+from fastdate.report.demo.recording import Step
+from fastdate.report.markup import page
+from fastdate.report.sketch import sketch
+from fastdate.report.subject import printable
+
+_BINS, _CURVE_STEP = 26, 10
+
+
+def demo_page(problem: Problem, title: str, seed: int) -> str:
+    priors = problem.description["priors"]
+    return page(
+        "demo",
+        f"{title}: how fastdate moves",
+        demo_data(problem.model, experiments(problem, seed)),
+        tree=title,
+        sigma=priors["sigma"],
+        birth_rate=priors["birth_rate"],
+        seed=str(seed),
+        version=__version__,
+    )
+
+
+@np.errstate(all="ignore")
+def demo_data(model: Model, recorded: list[Experiment]) -> dict[str, Any]:
+    tree = model.tree
+    names = [printable(name, 16) for name in tree.names]
+    letters = iter(string.ascii_lowercase)
+    rootings = [tree.root_at(edge) for edge in range(len(tree.length))]
+    drawn = rootings[int(recorded[0].steps[0].before.root_edge[0])]
+    points = sketch(drawn, []).unrooted(drawn.by_node(tree.length))[0][:-1]
+    return {
+        "names": names,
+        "points": _short(points - points.min(axis=0)),
+        "edges": [
+            {
+                "ends": ends,
+                "distance": length,
+                "name": names[min(ends)] if min(ends) < len(names) else next(letters),
+            }
+            for ends, length in zip(tree.ends.tolist(), tree.length.tolist(), strict=True)
+        ],
+        # By root edge: each node's parent, its row in a drawing, and the edge above it.
+        "rootings": [
+            {
+                "parent": rooting.parent.tolist(),
+                "row": sketch(rooting, []).row.tolist(),
+                "edge": np.append(np.arange(len(tree.length)), rooting.edge)[
+                    rooting.lower.argsort()
+                ].tolist(),
+            }
+            for rooting in rootings
+        ],
+        "experiments": [_experiment(model, experiment) for experiment in recorded],
+    }
+
+
+def _short(values: Floats) -> list[Any]:
+    """Five digits, and None for what is not finite."""
+    if values.ndim > 1:
+        return [_short(row) for row in values]
+    return [float(f"{v:.5g}") if abs(v) < np.inf else None for v in values.tolist()]
+
+
+def _frames(state: State) -> list[tuple[Any, ...]]:
+    """Per chain: the root edge, the inner ages, the rates, and the root's two distances.
+
+    Values about branches are in the order of the nodes under them.
+    """
+    lower = state.lower - state.layout.first_node[:, None]
+    rate, distance = np.empty((2, *lower.shape))
+    np.put_along_axis(rate, lower, np.exp(state.log_rate), 1)
+    np.put_along_axis(distance, lower, state.branch_distance, 1)
+    rows = np.column_stack([state.age[:, state.tip_count :], rate])
+    return [
+        (edge, *_short(row), *_short(distances[np.sort(ends)]))
+        for edge, row, distances, ends in zip(
+            state.root_edge.tolist(),
+            rows,
+            distance,
+            lower[state.upper == state.layout.root[:, None]].reshape(-1, 2),
+            strict=True,
+        )
+    ]
+
+
+def _factors(model: Model, step: Step) -> Floats:
+    """(chains, 4): the log ratios of the clock, the tree prior, the proposals, and in all."""
+    clock, prior = (
+        t.score(step.proposal) - t.score(step.before) for t in (model.clock, model.tree_prior)
+    )
+    total = model.log_ratio(step.proposal, step.before) + step.log_hastings
+    return np.column_stack([clock, prior, step.log_hastings, total])
+
+
+def _experiment(model: Model, experiment: Experiment) -> dict[str, Any]:
+    numbers: dict[tuple[Any, ...], int] = {}  # a rejection repeats a frame
+
+    def numbered(state: State) -> list[int]:
+        return [numbers.setdefault(frame, len(numbers)) for frame in _frames(state)]
+
+    rounds = [
+        list(
+            zip(
+                numbered(step.before),
+                numbered(step.proposal),
+                step.accepted.astype(int).tolist(),
+                _short(experiment.measure(step.after)),
+                _short(_factors(model, step)),
+                strict=True,
+            )
+        )
+        for step in experiment.steps
+    ]
+    data = {
+        "operator": experiment.operator,
+        "node": experiment.node,
+        "chainLength": len(rounds),
+        "steps": [step for chain in zip(*rounds, strict=True) for step in chain],
+        "frames": list(numbers),
+    }
+    grid, exact = experiment.grid, experiment.exact
+    if grid is None:
+        return data | {"chances": _short(exact)}
+    return data | {
+        "range": [grid[0], grid[-1]],
+        "bins": _BINS,
+        "curve": _short(np.column_stack([grid, exact])[::_CURVE_STEP]),
+        "mean": grid @ exact / exact.sum(),
+    }
