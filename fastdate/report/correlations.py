@@ -21,7 +21,7 @@ def rate_duration_correlations(draws: Draws, tree: TimeTree) -> Floats | None:
     tips = len(tree.names)
     if tips > MOST_TIPS or draws.model.clock.rigid:
         return None
-    wanted = tree.sum_below(2.0 ** np.arange(tips)).astype(np.intp)[:-1]
+    wanted = tree.sum_below(np.exp2(np.arange(tips, dtype=np.float64))).astype(np.intp)[:-1]
     total = draws.count * draws["root_edge"].shape[1]
     rows = np.arange(0, total, math.ceil(total / _MOST_DRAWS))
     parts = []

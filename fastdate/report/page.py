@@ -81,12 +81,20 @@ def _inline(svg: str) -> Markup:
 
 
 def _messages(summary: dict[str, Any]) -> Markup:
-    # The verdict has already said that a run did not converge.
-    warnings = [text for text in summary["warnings"] if not text.startswith("NOT CONVERGED")]
+    paths = _paths(summary["settings"]).values()
+
+    def without_folders(text: str) -> str:
+        for path in paths:
+            text = text.replace(path, words.file_name(path))
+        return text
+
     return join(
-        tag("p", tag("strong", f"{kind}. "), text, class_=f"message {kind.lower()}")
-        for kind, texts in (("Warning", warnings), ("Note", summary["notes"]))
-        for text in texts
+        tag(
+            "p", tag("strong", f"{kind}. "), without_folders(text), class_=f"message {kind.lower()}"
+        )
+        for kind, key in (("Warning", "warnings"), ("Note", "notes"))
+        for text in summary[key]
+        if not text.startswith(words.NOT_CONVERGED)  # the verdict has that
     )
 
 
@@ -151,22 +159,19 @@ def _estimates(subject: Subject) -> Markup:
 
 
 def _settings(settings: dict[str, Any]) -> Markup:
-    rows = [
-        [
-            name,
-            words.file_name(value)
-            if name in _FILE_OPTIONS and _is_path(name, value)
-            else _spelt(value),
-        ]
-        for name, value in settings.items()
-        if value is not None and value is not False
-    ]
+    shown = settings | {name: words.file_name(path) for name, path in _paths(settings).items()}
+    rows = [[name, _spelt(v)] for name, v in shown.items() if v is not None and v is not False]
     return table(["Setting", "Value"], rows, "settings")
 
 
-def _is_path(name: str, value: object) -> bool:
-    """An outgroup may be names, and those of viruses hold slashes."""
-    return isinstance(value, str) and (name != "outgroup" or bool(re.match(r"[/.~]|\w:\\", value)))
+def _paths(settings: dict[str, Any]) -> dict[str, str]:
+    """An outgroup may be a file or names, and the names of viruses hold slashes too."""
+    return {
+        name: value
+        for name in _FILE_OPTIONS
+        if isinstance(value := settings.get(name), str)
+        and (name != "outgroup" or re.match(r"[/.~]|\w:\\", value))
+    }
 
 
 def _spelt(value: object) -> str:

@@ -16,6 +16,7 @@ CITATIONS = (
     "phylogenetic relaxed clock model. PLoS Computational Biology 17(2):e1008322. "
     "doi:10.1371/journal.pcbi.1008322",
 )
+NOT_CONVERGED = "NOT CONVERGED: "  # opens the warning that says why
 _NAMES = {"rate": "Mean rate", "sigma": "Sigma (spread of rates)", "pop_size": "Population size"}
 _CLOCKS = {
     "strict": "a strict clock",
@@ -103,7 +104,13 @@ def verdict(summary: dict[str, Any]) -> tuple[str, str]:
     )
     if summary["converged"]:
         return "Converged.", numbers
-    return "Not converged: do not rely on these numbers.", f"{numbers} Carry on with --resume."
+    why = [
+        text.removeprefix(NOT_CONVERGED)
+        for text in summary["warnings"]
+        if text.startswith(NOT_CONVERGED)
+    ]
+    said = why[0][0].upper() + why[0][1:] if why else numbers
+    return "Not converged: do not rely on these numbers.", said
 
 
 def methods(subject: Subject) -> str:

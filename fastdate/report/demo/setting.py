@@ -32,7 +32,7 @@ def demo_problem(source: str, sigma: float) -> Problem:
     total = float(tree.length.sum())
     if not math.isfinite(total) or not np.all(tree.length > _SHORTEST * tree.length.max()):
         raise InputError(
-            f"{drawn.source} has a polytomy, or a branch whose length is missing or all but zero. "
+            f"{drawn.source} has a polytomy, or a branch whose length is all but zero. "
             "The operators keep distances fixed, so the page needs a clear one on every branch. "
             "Remove a tip at that place, or give another tree."
         )

@@ -16,7 +16,7 @@ _ROW = 92.0
 
 def draw(subject: Subject) -> Drawing | None:
     entries, shown = subject.summary["calibrations"], subject.featured_calibrations
-    if not shown:
+    if not any(entries[index]["sd"] for index in shown):
         return None
     scale, columns = subject.scale, 2 if len(shown) <= 2 else 3 if len(shown) in (3, 5, 6, 9) else 4
     width, height = (WIDTH - 8) / columns, _ROW * math.ceil(len(shown) / columns) + 20

@@ -24,8 +24,9 @@ def root_to_tip(subject: Subject) -> Drawing | None:
     oldest, youngest = span + np.array([0.03, -0.03]) * np.ptp(span)
     figure = style.new_figure(240 + STRIP * strips(scale, oldest))
     axes = style.panel(figure, 52, 22, WIDTH - 70, 186)
-    size, drawn = 4 if len(dated) < 300 else 2.6, 0
-    for tips, marker, colour in ((dated[~odd], "o", BLUE), (dated[odd], "^", VERMILION)):
+    axes.locator_params(axis="y", nbins=6)
+    usual, drawn = (dated[~odd], "o", BLUE, 4 if len(dated) < 300 else 2.6), 0
+    for tips, marker, colour, size in (usual, (dated[odd], "^", VERMILION, 6)):
         some = tips[:: max(1, math.ceil(len(tips) / _MOST_POINTS))]
         drawn += len(some)
         axes.plot(

@@ -39,7 +39,8 @@ def draw(subject: Subject) -> Drawing:
     for place in subject.roots:
         if place.at_node:
             area = 8 + 150 * place.probability
-            axes.scatter(*points[sketch.nearest[place.node]], area, VERMILION, lw=0, zorder=3)
+            x, y = points[sketch.nearest[place.node]]
+            axes.scatter(x, y, s=area, c=VERMILION, linewidths=0, zorder=3)
         else:
             on_edge[place.node] = place.probability
     chance = sketch.along(on_edge)
@@ -57,7 +58,7 @@ def draw(subject: Subject) -> Drawing:
     if subject.has_rates:
         bar = 10 ** math.floor(math.log10(90 / zoom))
         axes.plot([10, 10 + bar * zoom], [7, 7], color=GREY, linewidth=1)
-        axes.text(14 + bar * zoom, 4.5, f"{bar:g} substitutions per site", size=6.5, color=GREY)
+        axes.text(14 + bar * zoom, 4.5, f"{bar:g} subst. per site", size=6.5, color=GREY)
 
     caption = "The unrooted tree. The thicker an orange edge, the likelier it is to hold the root."
     if any(place.at_node for place in subject.roots):
@@ -118,8 +119,10 @@ def _label_tips(axes: Axes, subject: Subject, lines: Floats, angle: Floats) -> i
             inside = (covered > [0, 14]).all() and (covered < [_TREE_WIDTH + 6, height]).all()
             if inside and not inked[cells].any():
                 inked[cells], named = True, named + 1
+                x, y = tips[tip] + 5 * ahead
                 axes.text(
-                    *(tips[tip] + 5 * ahead),
+                    x,
+                    y,
                     name,
                     size=size,
                     rotation=math.degrees(turn) + 180 * (ahead[0] < 0),

@@ -18,6 +18,7 @@ from fastdate.report.subject import Subject, percent, printable
 
 _ALL_LABELLED = 150  # tips
 _MOST_BARS = 60  # where not every tip is labelled
+_OVER_A_CROWD = {"facecolors": SKY, "alpha": 0.7, "zorder": 2.5}  # or branches would hide the bars
 _TOP, _LEFT = 44.0, 12.0
 # The brightest yellow would vanish on white.
 _RATES = ListedColormap(mpl.colormaps["plasma"](np.linspace(0.02, 0.84, 128)))
@@ -45,9 +46,8 @@ def draw(subject: Subject) -> Drawing:
 
     x, half = scale.place(age), float(np.clip(0.27 * pitch, 1.6, 3.5)) / pitch
     bars = scale.place(low[barred]), scale.place(high[barred])
-    axes.add_collection(
-        style.boxes(*bars, row[barred] - half, row[barred] + half, facecolors=SKY, alpha=0.5)
-    )
+    shade = {"facecolors": SKY, "alpha": 0.5} if roomy else _OVER_A_CROWD
+    axes.add_collection(style.boxes(*bars, row[barred] - half, row[barred] + half, **shade))
     thickness = float(np.clip(0.16 * pitch, 1.1 if roomy else 0.45, 2))
     branches = LineCollection(list(sketch.elbows(x)), linewidths=thickness, clip_on=False)
     coloured = _colour(figure, branches, subject)
@@ -67,7 +67,7 @@ def draw(subject: Subject) -> Drawing:
     if len(subject.summary["roots"]) > 1:
         caption = f"The tree at its mean ages in the {best} of draws with the most probable root. "
     caption += "Bars are 95% intervals" + (
-        "" if roomy else f", on the {len(barred)} largest clades"
+        "" if roomy else f", on {len(barred)} of the larger clades"
     )
     caption += ". " + "A branch's colour is its mean rate. " * coloured
     if sketch.thinned:
