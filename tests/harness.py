@@ -189,7 +189,7 @@ def statistics(model, state):
 def _setting(tree, options):
     problem = prepare(tree, Options(**dict(options)))
     if "skyline_scale" in problem.model.priors:  # under the default, weights would be too uneven
-        problem.model.priors["skyline_scale"] = parse_prior("lognormal(-2,0.3)", what="test")
+        problem.model.priors["skyline_scale"] = parse_prior("lognormal(-1.7,0.2)", what="test")
     with np.errstate(all="ignore"):
         return problem, *posterior_draws(problem, np.random.default_rng(1))
 

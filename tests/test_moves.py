@@ -13,6 +13,7 @@ STAR = "(A:0,B:0.5,C:1,D:0.5,E:0);"
 FREE = {"sigma": "lognormal(-0.6,0.3)", "rate": "lognormal(0,0.3)"}
 YULE = FREE | {"birth_rate": "lognormal(0,0.3)"}
 SIZE = FREE | {"pop_size": "lognormal(0,0.3)"}
+SKYLINE = {"tree_prior": "skyline"}
 FILES = {
     "soft": "name\ttaxa\tage\nAB\tA,B\tlognormal(-0.5,0.5)\nCD\tC,D\tB(0.8,1.6)\n",
     "hard": "name\ttaxa\tmin\tmax\nAB\tA,B\t0.3\t0.9\nDE\tD,E\t0.2\t\n",
@@ -38,6 +39,7 @@ SETTINGS = {
         SIZE | {"tree_prior": "exponential", "growth_rate": "normal(0.5,0.5)", "dates": "dates"},
     ),
     "skyline": (FIVE, SIZE | {"dates": "dates", "pop_size": "lognormal(-0.7,0.3)"}),
+    "skyline, counts": (STAR, SIZE | {"sites": 2, "pop_size": "lognormal(-0.7,0.3)"} | SKYLINE),
     "counts": (COUNTS, YULE | {"sites": 2, "root_age": "normal(1.2,0.4)"}),
     "counts, autocorrelated": (COUNTS, YULE | {"sites": 2, "clock": "autocorrelated"}),
     "strict": (COUNTS, YULE | {"sites": 2, "clock": "strict", "sigma": None}),
@@ -82,6 +84,8 @@ def test_each_move_keeps_the_posterior(draws, name):
         ("root and rate fixed", "Big Pulley (long range, age held)"),
         ("birth-death", "Tree prior ridge"),
         ("skyline", "Skyline block"),
+        ("skyline", "Skyline stretch"),
+        ("skyline", "Scale margins"),
         ("strict", "Big Pulley (long range, rates held)"),
         ("star", "Simple Distance"),
         ("star", "CisScale (sigma)"),

@@ -175,13 +175,22 @@ class Skyline(Coalescent):
         return np.fmin(np.fmax(time / self.width, 0), self.cells - 1).astype(np.intp)
 
     def log_size(self, state: State, time: Floats) -> Floats:
-        return np.take_along_axis(state.scalars["log_sizes"], self._cell(time), axis=1)
+        first = self.cells * state.layout.chain[:, None]
+        return state.scalars["log_sizes"].take(self._cell(time) + first)
 
     def intensity(self, state: State, time: Floats) -> Floats:
         inverse, cell = np.exp(-state.scalars["log_sizes"]), self._cell(time)
         before = (inverse.cumsum(axis=1) - inverse) * self.width
         index = cell + self.cells * state.layout.chain[:, None]
         return before.take(index) + inverse.take(index) * (time - cell * self.width)
+
+    def time_at(self, state: State, intensity: Floats) -> Floats:
+        """The inverse of `intensity`."""
+        sizes = np.exp(state.scalars["log_sizes"])
+        ends = (self.width / sizes).cumsum(axis=1)
+        cell = np.array([row[:-1].searchsorted(u) for row, u in zip(ends, intensity, strict=True)])
+        index = cell + self.cells * state.layout.chain[:, None]
+        return (cell + 1) * self.width + (intensity - ends.take(index)) * sizes.take(index)
 
     def statistics(self, state: State) -> tuple[Floats, Floats]:
         """Per cell, the number of coalescences and the time that pairs of lineages spend in it."""

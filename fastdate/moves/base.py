@@ -45,6 +45,7 @@ class Move(Learner, ABC):
     """Leaves the posterior invariant, in every chain."""
 
     name: str
+    every = 1  # sweeps from one step to the next
     # A step that is a sequence of reversible updates makes them in reverse order if this is set.
     backward = False
 
@@ -58,7 +59,7 @@ class Move(Learner, ABC):
 
     def turns(self, sweep: int) -> int:
         """How many steps to take in the given sweep."""
-        return 1
+        return int(sweep % self.every == 0)
 
     @property
     def step_size(self) -> Floats:

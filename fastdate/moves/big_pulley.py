@@ -21,9 +21,7 @@ class BigPulley(Metropolis):
     name = "Big Pulley"
     # Its acceptance is low at any step size, so tuning would only shrink the step to nothing.
     tuned = False
-
-    def turns(self, sweep: int) -> int:
-        return int(sweep % 4 == 0)  # the long-range form does far more for its cost
+    every = 4  # the long-range form does far more for its cost
 
     def propose(self, state: State, rng: Generator) -> tuple[State, Floats]:
         model, layout = self.model, state.layout

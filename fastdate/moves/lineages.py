@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastdate.arrays import Arrays, Floats
+from fastdate.arrays import Arrays, Bools, Floats
 from fastdate.model.coalescents import Coalescent
 from fastdate.model.posterior import Model
 from fastdate.model.state import State
@@ -14,18 +14,16 @@ _KNOTS = 48
 class Lineages:
     """Keeps what it learns in its owner's memory."""
 
-    def __init__(self, model: Model, memory: Arrays, state: State) -> None:
+    def __init__(self, model: Model, memory: Arrays) -> None:
         assert isinstance(model.tree_prior, Coalescent)
         self.model, self.prior, self.memory = model, model.tree_prior, memory
         # A curve is kept as the times at which given numbers of tips and inner nodes have passed.
-        tips = state.tip_count
+        tips = model.tree.tip_count
         self._ranks = [
             np.unique(np.linspace(0, n - 1, _KNOTS).round()).astype(np.intp)
             for n in (tips, tips - 1)
         ]
         memory["curve_sums"] = np.zeros(sum(map(len, self._ranks)) + 1)
-        self.observe(state)
-        self.learn()
 
     def _unit(self, state: State) -> Floats:
         """Without dated tips the curve stretches with the tree."""
@@ -42,6 +40,7 @@ class Lineages:
         sums[:] = 0
         knots = [*times, times[1][-1] * np.array([0, 1.2, 1.5, 2, 4])]
         if self.model.limits.serial:
+            knots.append(np.linspace(times[0][-1], 1.1 * times[1][-1], _KNOTS))
             knots += [self.prior.breaks() * (1 - 1e-6), self.prior.breaks() * (1 + 1e-6)]
         places = np.unique(np.concatenate(knots))
         middle = (places[1:] + places[:-1]) / 2
@@ -51,6 +50,16 @@ class Lineages:
         )
         self.memory |= {"knots": places, "lineages": sampled - merged}
 
-    def node_gain(self, state: State) -> NodeGain:
-        knots = self._unit(state)[:, None] * self.memory["knots"]
-        return self.prior.stand_in(state, knots, self.memory["lineages"])
+    def node_gain(self, state: State, still: Bools | None = None) -> NodeGain:
+        """`still` marks the nodes that stay put in a pass that moves every other inner node.
+
+        Above the oldest tip they tell the number of lineages far better than the frozen curve.
+        """
+        knots, lineages = self._unit(state)[:, None] * self.memory["knots"], self.memory["lineages"]
+        if still is not None:
+            middle, tips = (knots[:, 1:] + knots[:, :-1]) / 2, state.tip_count
+            ages = np.sort(state.age[:, tips:] * still[:, tips:])
+            younger = np.array([row.searchsorted(t) for row, t in zip(ages, middle, strict=True)])
+            above_tips = middle > self.model.limits.tip_low.max()
+            lineages = np.where(above_tips, 2 * (tips - 1 - younger) + 0.5, lineages)
+        return self.prior.stand_in(state, knots, lineages)

@@ -4,11 +4,13 @@ import numpy as np
 from numpy.random import Generator
 
 from fastdate.arrays import Floats
+from fastdate.model.coalescents import Skyline
 from fastdate.model.state import State
 from fastdate.model.tree_priors import tree_length
 from fastdate.moves.base import Metropolis
 from fastdate.moves.scale_ages import rescale_scalars
 from fastdate.moves.springs import Springs
+from fastdate.moves.time_warp import TimeWarp
 from fastdate.tree.rooted import ancestor_tables
 
 
@@ -17,7 +19,9 @@ class MarginScale(Metropolis):
 
     Among null branches, any linear stretch is soon stopped by one that it would turn negative.
     Proposal: each margin is multiplied by c, with log c a Bactrian step, and the ages are rebuilt
-    from the tips. The rate and the tree prior's scalars follow the tree's length.
+    from the tips. The rate and the tree prior's scalars follow the tree's length. Under a
+    skyline, margins are measured on the axis of `TimeWarp`, which adds each node's speed on it,
+    before over after.
     Acceptance ratio: the posterior's x c for each inner node x each scalar's factor, and the
     Jacobian of `Model.carry` where distances give way.
     """
@@ -29,35 +33,43 @@ class MarginScale(Metropolis):
         self.sharing = springs.sharing
         self.memory["log_step"] -= 0.5 * np.log(self.model.tree.tip_count)
 
-    def turns(self, sweep: int) -> int:
-        return 2
-
     def propose(self, state: State, rng: Generator) -> tuple[State, Floats]:
         model, step, tips = self.model, self.jump(state, rng), state.tip_count
-        margin = np.full(state.age.size, np.inf)
-        np.minimum.at(margin, state.upper.ravel(), state.duration.ravel())
-        margin = (margin.reshape(state.age.shape) * np.exp(step)[:, None]).ravel()
-        # A node's new age is the greatest, over its tips, of the tip's age plus the margins
-        # between them. Pointer doubling sums those from the root, then finds the greatest.
-        parent = state.parent()
-        tables = ancestor_tables(parent)[0]
-        above = margin[parent]
-        above[state.layout.root] = 0
-        for table in tables:
-            above = above + above[table]
-        reach = above.reshape(state.age.shape) + state.age
-        reach[:, tips:] = -np.inf
-        for table in tables:
-            np.maximum.at(reach.ravel(), table, reach.flatten())
-        np.maximum.at(reach.ravel(), parent, reach.flatten())
-        age = reach - above.reshape(reach.shape)
-        age[:, :tips] = state.age[:, :tips]
+        log_hastings, age = (tips - 1) * step, state.age.copy()
+        if isinstance(model.tree_prior, Skyline):
+            warp = TimeWarp(model.tree_prior, state)
+            bent, speed = warp.bend(age)
+            age[:, tips:], new_speed = warp.straighten(_stretched(state, bent, np.exp(step)))
+            log_hastings += (speed[:, tips:] - new_speed).sum(axis=1)
+        else:
+            age[:, tips:] = _stretched(state, age, np.exp(step))
 
         proposal = state.but(age=age)
         longer = tree_length(proposal) / tree_length(state)
-        scalars, log_hastings = rescale_scalars(model, state, longer, longer)
-        proposal, log_hastings = proposal.but(**scalars), log_hastings + (tips - 1) * step
+        scalars, log_jacobian = rescale_scalars(model, state, longer, longer)
+        proposal, log_hastings = proposal.but(**scalars), log_hastings + log_jacobian
         if self.sharing:
             proposal, log_jacobian = model.carry(state, proposal)
             log_hastings += log_jacobian
         return proposal, log_hastings
+
+
+def _stretched(state: State, age: Floats, factor: Floats) -> Floats:
+    """The inner nodes' ages once their margins have been multiplied.
+
+    Each is the greatest, over the node's tips, of the tip's age plus the margins between them.
+    Pointer doubling sums those from the root, and then finds the greatest.
+    """
+    floor = np.zeros(age.shape)
+    np.maximum.at(floor.ravel(), state.upper.ravel(), age.take(state.lower).ravel())
+    tables = ancestor_tables(state.parent())[0]
+    above = ((age - floor) * factor[:, None]).take(tables[0])
+    above[state.layout.root] = 0
+    for table in tables:
+        above = above + above[table]
+    above = above.reshape(age.shape)
+    reach = above + age
+    reach[:, state.tip_count :] = -np.inf
+    for table in (*tables, tables[0]):
+        np.maximum.at(reach.ravel(), table, reach.flatten())
+    return (reach - above)[:, state.tip_count :]

@@ -11,7 +11,7 @@ from fastdate.model.state import State
 from fastdate.moves.base import Metropolis, Move, metropolis
 from fastdate.moves.branches import Branches
 
-_ROUNDS = 4
+_ROUNDS = 2
 
 
 def _polytomy_of(model: Model, state: State) -> Ints:
@@ -44,10 +44,6 @@ class PolytomySwap(Move):
             or isinstance(model.clock, AutocorrelatedClock)
             or (model.latent and not isinstance(model.evidence, Counts))
         )
-
-    def turns(self, sweep: int) -> int:
-        # A new topology needs a new sweep plan, so swaps come in batches.
-        return (_ROUNDS if self.corrected else 1) * (sweep % 2 == 0)
 
     def step(self, state: State, rng: Generator) -> State:
         model, chains = self.model, len(state.age)
@@ -104,7 +100,7 @@ class RootSwap(Metropolis):
         self.polytomy = _polytomy_of(model, state)
 
     def turns(self, sweep: int) -> int:
-        return 2 * (sweep % 2 == 0)
+        return 2
 
     def propose(self, state: State, rng: Generator) -> tuple[State, Floats]:
         model, layout = self.model, state.layout

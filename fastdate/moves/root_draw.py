@@ -19,9 +19,7 @@ class RootDraw(Metropolis):
 
     name = "Root Draw"
     tuned = False
-
-    def turns(self, sweep: int) -> int:
-        return sweep % 2
+    every = 2
 
     def propose(self, state: State, rng: Generator) -> tuple[State, Floats]:
         spread = self.model.clock.spread(state)

@@ -7,7 +7,7 @@ from fastdate.arrays import Floats
 from fastdate.model.coalescents import Skyline
 from fastdate.model.posterior import Model
 from fastdate.model.state import State
-from fastdate.moves.base import Metropolis
+from fastdate.moves.base import Metropolis, Move, metropolis
 
 _NEWTON_STEPS = 3
 
@@ -61,19 +61,39 @@ class SkylineBlock(Metropolis):
         return state.but(log_sizes=new_sizes, skyline_scale=scales[0]), log_hastings
 
 
-class SkylineShift(Metropolis):
-    """Shift the log sizes on a random run of cells.
+class SkylineCells(Move):
+    """Draw each cell's size given its neighbours': the even cells at once, then the odd ones.
 
-    It frees a chain that sits in a tail which the block move's Gaussian makes too thin.
-    Proposal: one Bactrian step for the whole run. It is symmetric, so the acceptance ratio is
-    the tree prior's.
+    Proposal: 1 / N is Gamma(coalescences + p, waiting time + p x the neighbours' geometric mean
+    size), where p is the precision with which the walk holds log N between them.
+    Acceptance ratio: the walk's density, and the first cell's prior, over the part of that Gamma
+    which stands for them; the coalescent's part cancels.
     """
 
-    name = "Skyline shift"
+    name = "Skyline cells"
 
-    def propose(self, state: State, rng: Generator) -> tuple[State, Floats]:
-        sizes = state.scalars["log_sizes"]
-        first, last = np.sort(rng.integers(sizes.shape[1], size=(2, len(sizes), 1)), axis=0)
-        cell = np.arange(sizes.shape[1])
-        shift = 0.3 * self.jump(state, rng)[:, None] * ((cell >= first) & (cell <= last))
-        return state.but(log_sizes=sizes + shift), np.zeros(len(sizes))
+    def step(self, state: State, rng: Generator) -> State:
+        skyline = self.model.tree_prior
+        assert isinstance(skyline, Skyline)
+        events, waiting = skyline.statistics(state)
+        sizes = state.scalars["log_sizes"].copy()
+        precision = np.full(sizes.shape, 2.0) / state.scalars["skyline_scale"][:, None] ** 2
+        precision[:, [0, -1]] /= 2
+        for first in (0, 1):
+            cells = np.s_[:, first::2]
+            padded = np.concatenate([sizes[:, 1:2], sizes, sizes[:, -2:-1]], axis=1)
+            middle, held = (padded[:, :-2] + padded[:, 2:])[cells] / 2, precision[cells]
+            inverse = rng.standard_gamma(events[cells] + held)
+            both = np.array(
+                [np.log((waiting[cells] + held * np.exp(middle)) / inverse), sizes[cells]]
+            )
+            miss = both - middle
+            weight = held * (miss + np.exp(-miss) - 0.5 * miss**2)
+            if first == 0:
+                weight[..., 0] += (
+                    skyline.first_size.log_density(np.exp(both[..., 0])) + both[..., 0]
+                )
+            accepted = metropolis(weight[0] - weight[1], rng)
+            self.record(accepted)
+            sizes[cells] = np.where(accepted, both[0], both[1])
+        return state.but(log_sizes=sizes)

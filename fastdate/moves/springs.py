@@ -7,11 +7,13 @@ or quantities that the asking move leaves alone. The picture affects speed, neve
 import numpy as np
 from numpy.random import Generator
 
-from fastdate.arrays import Floats, Ints
+from fastdate.arrays import Bools, Floats, Ints
 from fastdate.model.evidence import LatentEvidence
 from fastdate.model.posterior import Model
 from fastdate.model.state import State
+from fastdate.model.tree_priors import NodeGain, NodewisePrior
 from fastdate.moves.base import Learner
+from fastdate.moves.lineages import Lineages
 from fastdate.tree.elimination import Elimination
 
 
@@ -33,6 +35,10 @@ class Springs(Learner):
         self._usual_count = float(np.sort(self.count)[edges // 2])
         self.memory |= {"sums": np.zeros(edges + 3), "version": np.zeros(())}
         self._key = b""
+        prior = model.tree_prior
+        self._ages_prior = (
+            prior if isinstance(prior, NodewisePrior) else Lineages(model, self.memory)
+        )
         self.observe(state)
         self.learn(state)
         if not model.without_rates:
@@ -43,6 +49,8 @@ class Springs(Learner):
         sums[:-3] += np.log(state.by_edge(state.duration) / unit[:, None]).sum(axis=0)
         spread = np.maximum(self.model.clock.spread(state), 1e-9)
         sums[-3:] += np.log(unit).sum(), np.log(spread).sum(), len(unit)
+        if isinstance(self._ages_prior, Lineages):
+            self._ages_prior.observe(state)
 
     def learn(self, state: State) -> None:
         memory = self.memory
@@ -52,6 +60,8 @@ class Springs(Learner):
         memory["sums"][:] = 0
         memory["version"] += 1
         self._learn_anchors(state)
+        if isinstance(self._ages_prior, Lineages):
+            self._ages_prior.learn()
 
     def _learn_anchors(self, state: State) -> None:
         """Calibrations and ranges of tip dates are springs to fixed points."""
@@ -69,6 +79,13 @@ class Springs(Learner):
             series = slack + variance * state.duration.take(branch) ** 2
             anchor.ravel()[state.lower.take(branch)] += 1 / series
         self.memory |= {"anchor": anchor, "anchor_age": state.age.copy()}
+
+    def node_gain(self, state: State, still: Bools | None = None) -> NodeGain:
+        """The tree prior node by node, or its stand-in; see `Lineages.node_gain`."""
+        prior = self._ages_prior
+        return (
+            prior.node_gain(state, still) if isinstance(prior, Lineages) else prior.node_gain(state)
+        )
 
     def stiffness(self, edges: Ints | slice = slice(None)) -> Floats:
         duration = self.memory["typical"][edges] * self.memory["unit"]

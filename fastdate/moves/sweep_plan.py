@@ -1,29 +1,20 @@
 """The colours of a sweep as index arrays into the forest, and the root's part in each."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from fastdate.arrays import Floats, Ints
+from fastdate.arrays import Floats
 from fastdate.model.state import State
+from fastdate.moves.age_update import Pass
 from fastdate.tree.blocks import plan_colours
 from fastdate.tree.elimination import Elimination
 
 
-@dataclass(frozen=True)
-class Pass:
-    """One colour. Each chain's root ends `nodes`, and its spare branch ends `branches`."""
-
-    blocks: slice  # of the plan's per-block arrays; the first stands for "does not move"
-    nodes: Ints
-    node_block: Ints
-    weight: Floats
-    branches: Ints
-    branch_block: Ints
-
-
 class SweepPlan:
-    """Depends on the unrooted topology alone, apart from what `place_roots` fills in."""
+    """Depends on the unrooted topology alone, apart from what `place_roots` fills in.
+
+    In each pass, the chains' roots come last among the nodes, and their spare branches among the
+    branches.
+    """
 
     def __init__(self, springs: Elimination, state: State, *, apart: bool) -> None:
         self.springs = springs
@@ -37,32 +28,35 @@ class SweepPlan:
         self.colour = np.arange(len(colours)).repeat(counts)
         self.real = np.flatnonzero(self.width)
         # Per colour and node.
-        self.block_of = np.array([colour.block_of for colour in colours])
+        self._block_of = np.array([colour.block_of for colour in colours])
         self._weight_of = np.array([colour.weight_of for colour in colours])
 
-        self.passes, start, blank = [], 0, np.zeros(chains, dtype=np.intp)
-        for colour, count in zip(colours, counts, strict=True):
+        # Each pass, with its slice of the per-block arrays.
+        self.passes: list[tuple[slice, Pass]] = []
+        start, blank = 0, np.zeros(chains, dtype=np.intp)
+        for colour, block_of, count in zip(colours, self._block_of, counts, strict=True):
             nodes, edges, (a, b) = colour.nodes, colour.edges, springs.ends.T
-            owner = np.maximum(colour.block_of[a[edges]], colour.block_of[b[edges]])
-            self.passes.append(
-                Pass(
-                    slice(start, start := start + count),
-                    np.concatenate([nodes, layout.root]),
-                    np.concatenate([colour.block_of[nodes], blank]),
-                    np.concatenate([colour.weight_of[nodes], blank]),
-                    np.concatenate([edges + edges // (size - 2), layout.spare]),
-                    np.concatenate([owner, blank]),
-                )
+            owner = np.concatenate([np.maximum(block_of[a[edges]], block_of[b[edges]]), blank])
+            blocks = slice(start, start := start + count)
+            part = Pass(
+                chain=self.chain[blocks],
+                block_of=block_of,
+                nodes=np.concatenate([nodes, layout.root]),
+                node_block=np.concatenate([block_of[nodes], blank]),
+                weight=np.concatenate([colour.weight_of[nodes], blank]),
+                branches=np.concatenate([edges + edges // (size - 2), layout.spare]),
+                branch_block=owner,
+                root_block=owner[-chains:],
             )
+            self.passes.append((blocks, part))
 
-    def place_roots(self, state: State, follows: Floats) -> Ints:
+    def place_roots(self, state: State, follows: Floats) -> None:
         """Make each root go along with the block that holds an end of its edge, if one does."""
         a, b = state.lower.take(state.root_branch), state.lower[:, -1]
-        blocks = np.maximum(self.block_of[:, a], self.block_of[:, b])
+        blocks = np.maximum(self._block_of[:, a], self._block_of[:, b])
         weights = self._weight_of[:, a] * follows[0] + self._weight_of[:, b] * follows[1]
-        self.block_of[:, state.layout.root] = blocks
+        self._block_of[:, state.layout.root] = blocks
         tail = slice(-len(a), None)
-        for part, block, weight in zip(self.passes, blocks, weights, strict=True):
+        for (_, part), block, weight in zip(self.passes, blocks, weights, strict=True):
             part.node_block[tail] = part.branch_block[tail] = block
             part.weight[tail] = weight
-        return blocks

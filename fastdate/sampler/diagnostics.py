@@ -41,10 +41,10 @@ def effective_size(draws: Floats) -> Floats:
     )
     correlation[:, 0] = 1
 
-    pairs = correlation[:, : max(1, (length - 1) // 2) * 2].reshape(count, -1, 2)
+    pairs = correlation[:, : max(2, (length - 1) // 2) * 2].reshape(count, -1, 2)
     sums = pairs.sum(axis=-1)
     positive = np.logical_and.accumulate(sums > 0, axis=1)
-    positive[:, -1] &= sums.shape[1] == 1
+    positive[:, -1] = False
     # The first term left out still counts if positive, which helps antithetic chains.
     extra = np.maximum(pairs[np.arange(count), positive.sum(axis=1), 0], 0)
     time = 2 * (np.minimum.accumulate(sums, axis=1) * positive).sum(axis=1) - 1 + extra

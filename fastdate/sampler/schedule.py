@@ -26,13 +26,14 @@ from fastdate.moves.scalar_gibbs import ScalarGibbs
 from fastdate.moves.scale_ages import ScaleAges
 from fastdate.moves.simple_distance import SimpleDistance
 from fastdate.moves.skyline_block import SkylineBlock, SkylineCells
+from fastdate.moves.skyline_stretch import SkylineStretch
 from fastdate.moves.small_pulley import SmallPulley
 from fastdate.moves.springs import Springs
 from fastdate.moves.substitution_draw import SubstitutionDraw
 from fastdate.moves.surrogate_run import SurrogateRun
 
 _FEW = 2  # substitutions on a branch
-_CYCLES = int(__import__("os").environ.get("CYC", 5))
+_CYCLES = 4
 
 
 def schedule(springs: Springs, state: State) -> list[Move]:
@@ -47,10 +48,10 @@ def schedule(springs: Springs, state: State) -> list[Move]:
     moves += _alignment_moves(model, state) if aligned else _distance_moves(model)
     # Beside a surrogate run they are cheap, and a skyline's sizes would lag behind the ages.
     repeats = 3 if aligned and isinstance(model.tree_prior, Skyline) else 1
-    return moves + _scalar_moves(model) * repeats + _cycles(springs, state)
+    return moves + _scalar_moves(model) * repeats + _cycles(springs, state, moves)
 
 
-def _cycles(springs: Springs, state: State) -> list[Move]:
+def _cycles(springs: Springs, state: State, moves: list[Move]) -> list[Move]:
     """Where branches have few counts, ages, polytomies and a skyline hold each other back.
 
     Cheap updates of the three then take several turns for each turn of the costly blocks.
@@ -60,11 +61,18 @@ def _cycles(springs: Springs, state: State) -> list[Move]:
     loose = (springs.count < _FEW).mean() > 0.25
     if loose and not isinstance(model.clock, AutocorrelatedClock):
         cycle.append(NodeSlide(springs))
+        cycle += [move for move in moves if isinstance(move, MarginScale)]
+        for move in moves:
+            if isinstance(move, ConstantDistance | ScaleAges) and model.topology_varies:
+                move.every = 3  # null branches hem them in, and each turn needs a new plan
     turns = _CYCLES if cycle else 1
     if model.tree.soft.any():
         cycle.append(PolytomySwap(model, state))
     if isinstance(model.tree_prior, Skyline):
         cycle.append(SkylineCells(model))
+        held = model.latent and model.clock.rigid and not springs.sharing
+        if not (held or len(model.calibrations.pinned)):
+            cycle.append(SkylineStretch(springs))
     return cycle * turns
 
 

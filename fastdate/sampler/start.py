@@ -43,7 +43,7 @@ def starting_state(problem: Problem, edges: list[int], rng: Generator) -> State:
     if isinstance(model.evidence, LatentEvidence):
         count = model.evidence.count
         if model.evidence.poisson:
-            distance = (count + 0.3) / model.evidence.exposure
+            distance = np.maximum(count, 0.15) / model.evidence.exposure
         else:
             distance = np.where(tree.soft, distance[~tree.soft].min(), distance)
     elif model.without_rates:

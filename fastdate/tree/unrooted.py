@@ -106,7 +106,24 @@ class UnrootedTree:
     def collapse(self, null: Bools) -> "UnrootedTree":
         """Set the null edges' lengths to zero, and merge the inner ones into polytomies."""
         length = np.where(null, 0.0, self.length)
-        return replace(self, length=length, soft=self.soft | (null & self.inner))
+        merged = replace(self, length=length, soft=self.soft | (null & self.inner))
+        if not merged.soft.any():
+            return merged
+        # ML programs resolve a polytomy as a ladder, from which ages would start far too old.
+        # Resolve each evenly instead: its nodes take two branches each, from a queue that their
+        # own soft edges join.
+        ends, group = self.ends.copy(), merged.group
+        members: dict[int, list[int]] = {int(key): [] for key in group[ends[merged.soft, 0]]}
+        queues: dict[int, list[int]] = {key: [] for key in members}
+        for node in np.flatnonzero(np.isin(group, list(members))).tolist():
+            members[group[node]].append(node)
+        places = np.arange(ends.size).reshape(-1, 2)
+        for place in [*places[~merged.soft].ravel().tolist(), *places[merged.soft, 1].tolist()]:
+            queues.get(group[self.ends.flat[place]], []).append(place)
+        for key, nodes in members.items():
+            ends.flat[queues[key]] = [*np.repeat(nodes, 2), nodes[-1]]
+            ends.flat[np.array(queues[key][len(nodes) + 2 :]) - 1] = nodes[:-1]
+        return replace(merged, ends=ends)
 
     def with_split(self, tips: Sequence[int]) -> tuple["UnrootedTree", int] | None:
         """The edge that parts these tips from the rest, made by resolving a polytomy if need be."""
