@@ -1,5 +1,6 @@
 """A batch on Dask distributed. Inputs go out and files come back as bytes; no disk is shared."""
 
+import logging
 import math
 import tempfile
 import time
@@ -51,6 +52,8 @@ def connect(address: str) -> Iterator[Any]:
             f"--scheduler: cannot reach a Dask scheduler at {address!r} ({error}). Give the "
             "address that it prints when it starts, in the form tcp://HOST:PORT."
         ) from None
+    # Dask would log a traceback for a lost scheduler, which `run_on_cluster` reports in a line.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     with client:
         yield client
 
@@ -104,6 +107,9 @@ def run_on_cluster(
                     else:
                         yield reply.row
             time.sleep(_POLL)
+    except (InputError, KeyboardInterrupt, GeneratorExit):
+        stop.set()  # or the workers would go on with trees that nobody will collect
+        raise
     except (OSError, distributed.CancelledError, RuntimeError) as error:
         raise InputError(
             f"--scheduler: lost touch with the cluster ({error!r}). Finished trees are kept; run "

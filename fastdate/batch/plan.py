@@ -71,6 +71,7 @@ class Batch:
                 client = stack.enter_context(cluster.connect(scheduler))
                 runner = partial(cluster.run_on_cluster, client)
             self._write_tables(None)
+            stack.callback(self._write_tables, None)  # however the batch ends
             if self.todo:
                 rows = runner(
                     self.shared, self.todo, self.folder, interrupted, resume=not self.force
@@ -82,7 +83,6 @@ class Batch:
                     if time.monotonic() > next_table:
                         self._write_tables(None)
                         next_table = time.monotonic() + _TABLE_EVERY
-        self._write_tables(None)
         # In order of name, so that the pooled numbers do not depend on the order of arguments.
         done = sorted(name for name, row in self.rows.items() if row.status == "ok")
         if not interrupted() and (clades := pooled_table([self.folder / name for name in done])):

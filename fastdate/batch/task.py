@@ -17,6 +17,7 @@ from fastdate.sampler.checkpoint import Checkpoint
 from fastdate.sampler.run import Hooks, Outcome, sample
 
 FILES = (*result.FILES, pooling.DRAWS_FILE)
+_ESSENTIAL = ("timetree.nexus", "timetree.nwk", "nodes.tsv", pooling.DRAWS_FILE)
 _FIRST_SAVE = 10.0  # seconds; most gene trees are done by then, and need no checkpoint
 
 
@@ -29,9 +30,9 @@ def finished_row(shared: Shared, source: Source, folder: Path) -> Row | None:
             record["key"] == shared.key(source)
             and summary["converged"]
             and summary["min_ess"] >= shared.options.ess
-            and record["report"] >= shared.report
+            and (not shared.report or (folder / "report.html").is_file())
             and record["full"] >= shared.full
-            and all((folder / name).is_file() for name in record["files"])
+            and all((folder / name).is_file() for name in _ESSENTIAL)
         ):
             return summary_row(source.name, source.place, summary)
     except (KeyError, TypeError, IndexError):
@@ -63,9 +64,7 @@ def date_tree(
             # In summary.json, the record arrives and goes together with the result.
             dated.summary["batch"] = {
                 "key": shared.key(source),
-                "report": shared.report,
                 "full": shared.full,
-                "files": ["timetree.nexus", "timetree.nwk", "nodes.tsv", pooling.DRAWS_FILE],
             }
             dated.write_files(stage, report=shared.report, brief=not shared.full)
             pooling.save_draws(stage, problem, outcome.draws)
