@@ -1,0 +1,80 @@
+"""Stopping a run at an exact sweep, so that no test depends on how fast the machine is.
+
+As a script, `stopping.py SWEEP SIGNAL ARGUMENTS...` runs fastdate and signals it at that sweep.
+"""
+
+import json
+import signal
+import subprocess
+import sys
+from contextlib import contextmanager
+from types import SimpleNamespace
+
+import pytest
+from click.testing import CliRunner
+
+from fastdate.cli import main
+from fastdate.sampler import convergence, run
+from fastdate.sampler.group import Group
+
+SWEEP = 1 / 16  # seconds on the clock that the sampler sees
+LAX_RHAT = 1.3
+
+
+@contextmanager
+def sweep_clock(at=None, action=None):
+    """The sampler's clock follows the sweeps of this process; `action` is called in sweep `at`."""
+    clock, sweep = SimpleNamespace(sweeps=0), Group._sweep
+    clock.monotonic = lambda: clock.sweeps * SWEEP
+
+    def counted(group, **settings):
+        sweep(group, **settings)
+        clock.sweeps += 1
+        if clock.sweeps == at:
+            action()
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Group, "_sweep", counted)
+        patch.setattr(run, "time", clock)
+        yield clock
+
+
+def signalled(at, number):
+    return sweep_clock(at, lambda: signal.raise_signal(number))
+
+
+def fastdate(*arguments, code=0):
+    result = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == code, result.output
+    return result.output
+
+
+def killed(at, *arguments):
+    command = [sys.executable, __file__, str(at), "SIGKILL", *map(str, arguments)]
+    assert subprocess.run(command, timeout=300, check=False).returncode == -signal.SIGKILL
+
+
+def summary(folder):
+    return json.loads((folder / "summary.json").read_text())
+
+
+def numbers(folder):
+    """All of a result but the options as they were typed."""
+    files = ("nodes.tsv", "trace.log", "posterior.trees", "timetree.nexus")
+    texts = {name: (folder / name).read_bytes() for name in files}
+    return texts | {key: value for key, value in summary(folder).items() if key != "settings"}
+
+
+def differences(first, second):
+    a, b = numbers(first), numbers(second)
+    return [key for key in a | b if a.get(key) != b.get(key)]
+
+
+def contents(folder):
+    return {p.relative_to(folder): p.is_file() and p.read_bytes() for p in folder.rglob("*")}
+
+
+if __name__ == "__main__":
+    convergence.RHAT_LIMIT = LAX_RHAT
+    with signalled(int(sys.argv[1]), signal.Signals[sys.argv[2]]):
+        main(sys.argv[3:])
