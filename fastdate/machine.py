@@ -1,11 +1,20 @@
 """The cores and memory that this process may use."""
 
 import contextlib
+import ctypes
 import math
 import os
+from collections.abc import Iterator
+from importlib import import_module
 from pathlib import Path
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+# As numpy's wheels, and other builds of OpenBLAS and MKL, name the getter and the setter.
+_THREAD_CONTROLS = (
+    ("scipy_openblas_get_num_threads64_", "scipy_openblas_set_num_threads64_"),
+    ("openblas_get_num_threads", "openblas_set_num_threads"),
+    ("MKL_Get_Max_Threads", "MKL_Set_Num_Threads"),
+)
 
 
 def available_cores() -> int:
@@ -31,3 +40,15 @@ def process_memory() -> float:
         if (limit := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
             return limit
     return math.inf
+
+
+@contextlib.contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Make this process compute as its workers do: threads change how large products round."""
+    with contextlib.ExitStack() as undo:
+        for getter, setter in _THREAD_CONTROLS:
+            with contextlib.suppress(ImportError, OSError, AttributeError):
+                library = ctypes.CDLL(import_module("numpy.linalg._umath_linalg").__file__)
+                undo.callback(library[setter], library[getter]())
+                library[setter](1)
+        yield

@@ -11,6 +11,7 @@ import numpy as np
 
 from fastdate.arrays import Ints
 from fastdate.errors import InputError
+from fastdate.machine import one_blas_thread
 from fastdate.model.clocks import StrictClock
 from fastdate.model.coalescents import Skyline
 from fastdate.model.constraints import Calibrations, Limits, guess_tip_ages
@@ -71,6 +72,7 @@ def _plain(value: Any) -> Any:
 
 
 @np.errstate(all="ignore")
+@one_blas_thread()
 def prepare(
     source: Any, options: Options, *, lenient: bool = False, beside: tuple[int, Path] | None = None
 ) -> Problem:

@@ -15,7 +15,7 @@ import numpy as np
 
 from fastdate.arrays import Floats
 from fastdate.errors import InputError
-from fastdate.machine import available_cores
+from fastdate.machine import available_cores, one_blas_thread
 from fastdate.prepare.problem import Problem
 from fastdate.sampler.checkpoint import AFRESH, Checkpoint, Position
 from fastdate.sampler.convergence import Diagnosis, diagnose
@@ -79,6 +79,7 @@ def _capacity(problem: Problem, chains: int) -> int:
     return max(math.ceil(8 * problem.options.ess / chains), min(affordable, 512), 64)
 
 
+@one_blas_thread()
 def sample(problem: Problem, hooks: Hooks, resume: Checkpoint | None = None) -> Outcome:
     options = problem.options
     if resume is None:
