@@ -20,7 +20,7 @@ def traces(draws: Draws) -> tuple[dict[str, Floats], list[str]]:
     if "log_sizes" in scalars:
         values["pop_size"] = np.exp(scalars["log_sizes"][..., 0])
     shape = values["root_age"].shape
-    flat = {name: value.reshape(-1, *value.shape[2:]) for name, value in scalars.items()}
+    flat = {name: np.concatenate(list(value)) for name, value in scalars.items()}
     values |= {name: value.reshape(shape) for name, value in model.evidence.traced(flat).items()}
     if model.free_nodes.any():
         values["tree_length"] = draws["tree_length"]
