@@ -75,7 +75,7 @@ class Group:
         return {move.name: move.memory["tally"] for move in self.moves}
 
     def snapshot(self) -> Arrays:
-        arrays = {f"state/{key}": value.copy() for key, value in self.state.arrays().items()}
+        arrays = {f"state/{key}": value for key, value in self.state.arrays().items()}
         for name, learner in self.learners.items():
             arrays |= {f"{name}/{key}": np.array(value) for key, value in learner.memory.items()}
         generator = json.dumps(self.rng.bit_generator.state, default=lambda array: array.tolist())
