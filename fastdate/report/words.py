@@ -123,17 +123,19 @@ def methods(subject: Subject) -> str:
         for name, text in settings["priors"].items()
     )
     rhat = "undefined" if summary["max_rhat"] is None else f"{summary['max_rhat']:.3f}"
+    length = f" for {sweeps['sampled']:,} sweeps each, after {sweeps['warm_up']:,} of warm-up"
+    if not sweeps["sampled"]:
+        length = ", which stopped during warm-up"
     sentences = [
         f"We dated a tree of {settings['tips']:,} tips with fastdate {summary['version']}, under "
         f"{clock} and {tree_prior} tree prior.",
         _evidence(settings),
         _time_scale(subject),
         _rooting(settings),
-        f"The priors were: {priors}.",
+        f"The priors of the clock and the tree were: {priors}.",
         "The posterior was sampled by Markov chain Monte Carlo, with operators that build on "
         "Zhang and Drummond (2020) and Douglas et al. (2021).",
-        f"We ran {settings['chains']} chains (seed {summary['seed']}) for {sweeps['sampled']:,} "
-        f"sweeps each, after {sweeps['warm_up']:,} of warm-up.",
+        f"We ran {settings['chains']} chains (seed {summary['seed']}){length}.",
         f"The lowest effective sample size was {summary['min_ess']:.0f} and the highest R-hat "
         f"{rhat}{'' if summary['converged'] else '; the run had not converged'}.",
         "Node ages are posterior means with 95% highest posterior density (HPD) intervals.",

@@ -15,6 +15,7 @@ from fastdate.summary.overview import root_words
 
 _TREE_WIDTH = 370.0
 _LISTED, _MOST_LABELS = 6, 40
+_FEW = 15  # tips, all of which should be named
 _FAINTEST = 0.005  # the least probability of a root that is shown
 _CELL = 2.0  # points, of the grid that tracks where there is ink
 
@@ -25,9 +26,10 @@ def draw(subject: Subject) -> Drawing:
     points, angle = sketch.unrooted(length)
     if points[-1, 0] < points[:, 0].mean():
         points, angle = -points, angle + np.pi  # the likeliest root faces the list of roots
-    extent, margin = np.ptp(points, axis=0) + 1e-300, 46
+    extent, longest = np.ptp(points, axis=0) + 1e-300, max(map(len, tree.names))
+    margin = float(np.clip(10 + 4.5 * longest, 46, 100)) if sketch.tip_count <= _FEW else 50
     zoom = min((_TREE_WIDTH - 2 * margin) / extent[0], 260 / extent[1])
-    height = max(extent[1] * zoom + 2 * margin, 210)
+    height = max(extent[1] * zoom + 100, 210)
     points = (points - points.min(axis=0) - extent / 2) * zoom + [_TREE_WIDTH / 2, height / 2]
     figure = style.new_figure(height)
     axes = style.panel(figure, 0, 0, WIDTH, height)
@@ -38,9 +40,9 @@ def draw(subject: Subject) -> Drawing:
     on_edge = np.zeros(len(tree.parent))
     for place in subject.roots:
         if place.at_node:
-            area = 8 + 150 * place.probability
+            area = 20 + 250 * place.probability
             x, y = points[sketch.nearest[place.node]]
-            axes.scatter(x, y, s=area, c=VERMILION, linewidths=0, zorder=3)
+            axes.scatter(x, y, s=area, c=VERMILION, edgecolors="white", zorder=3)
         else:
             on_edge[place.node] = place.probability
     chance = sketch.along(on_edge)
@@ -101,7 +103,7 @@ def _label_tips(axes: Axes, subject: Subject, lines: Floats, angle: Floats) -> i
     """Name the outermost tips first, each only if it covers no line or other name."""
     sketch, height = subject.sketch, axes.get_ylim()[1]
     tips = lines[: sketch.tip_count, 1]
-    size = 7.5 if len(tips) <= 15 else 5.5
+    size = 7.5 if len(tips) <= _FEW else 5.5
     inked = np.zeros((int(WIDTH / _CELL) + 1, int(height / _CELL) + 1), dtype=bool)
     along = np.linspace(0, 1, 120)[:, None, None]
     inked[*((lines[:, 0] * along + lines[:, 1] * (1 - along)) / _CELL).astype(int).T] = True
@@ -112,7 +114,7 @@ def _label_tips(axes: Axes, subject: Subject, lines: Floats, angle: Floats) -> i
         side = np.linspace(-0.5, 0.5, 5)[:, None] * size
         level = 0 if math.cos(angle[tip]) > 0 else math.pi
         # Level text reads best, but in a crowd only names in line with their branches fit.
-        for turn in (level, angle[tip])[:: 1 if len(tips) <= 15 else -1]:
+        for turn in (level, angle[tip])[:: 1 if len(tips) <= _FEW else -1]:
             ahead = np.array([math.cos(turn), math.sin(turn)])
             covered = (tips[tip] + reach * ahead + side * ahead[::-1] * [-1, 1]).reshape(-1, 2)
             cells = tuple((covered / _CELL).astype(int).T)

@@ -95,8 +95,13 @@ def panel(figure: Figure, left: float, top: float, width: float, height: float) 
     )
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value, 15) + 0:.8g}"))
+        axis.set_major_formatter(FuncFormatter(_tick))
     return axes
+
+
+def _tick(value: float, _: int) -> str:
+    """Dates need all their digits, and millions read better as powers."""
+    return f"{round(value, 18) + 0:.{8 if abs(value) < 1e6 else 6}g}"
 
 
 def write(figure: Figure, left: float, top: float, text: str, **style: Any) -> None:
