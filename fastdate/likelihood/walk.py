@@ -58,6 +58,7 @@ def both_sides(
             larger, smaller = traversal.below[edge]
             above = upper.across(transition(edge).swapaxes(-1, -2))
             stack += [(edge, -1, None), (larger, smaller, above), (smaller, larger, above)]
+    kept.clear()  # the two functions above form a cycle, which would keep it until a collection
 
 
 @dataclass(frozen=True)
