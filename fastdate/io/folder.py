@@ -57,10 +57,10 @@ def staged(folder: Path, replaces: Collection[str] = (), last: str = "") -> Iter
         for name in written:
             with (stage / name).open("rb+") as file:
                 os.fsync(file.fileno())  # some file systems report a full disk only now
+            (folder / name).parent.mkdir(exist_ok=True)
         for name in [last] * bool(last) + sorted(set(replaces) - set(written)):
             (folder / name).unlink(missing_ok=True)
         for name in sorted(written, key=last.__eq__):
-            (folder / name).parent.mkdir(exist_ok=True)
             (stage / name).replace(folder / name)
     except OSError as error:
         raise WriteError(

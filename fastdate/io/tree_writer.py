@@ -42,9 +42,13 @@ def nexus(
     names: Sequence[str], trees: Iterable[tuple[str, str]], *, translate: bool
 ) -> Iterator[str]:
     """The lines of a file of named trees. With `translate`, their tips are 1, 2, 3, ..."""
-    yield f"#NEXUS\n\nBegin taxa;\n\tDimensions ntax={len(names)};\n\tTaxlabels\n"
-    yield "".join(f"\t\t{quote(name)}\n" for name in names)
-    yield "\t\t;\nEnd;\n\nBegin trees;\n"
+    yield "#NEXUS\n\n"
+    # BEAST 2 cannot match a quoted name in a tree with the same name in a taxa block.
+    if translate or all(quote(name) == name for name in names):
+        yield f"Begin taxa;\n\tDimensions ntax={len(names)};\n\tTaxlabels\n"
+        yield "".join(f"\t\t{quote(name)}\n" for name in names)
+        yield "\t\t;\nEnd;\n\n"
+    yield "Begin trees;\n"
     if translate:
         pairs = ",\n".join(f"\t\t{i} {quote(name)}" for i, name in enumerate(names, start=1))
         yield f"\tTranslate\n{pairs}\n\t\t;\n"
@@ -58,7 +62,7 @@ class DrawWriter:
 
     def __init__(self, names: Sequence[str], *, rates: bool) -> None:
         # BEAST 2 splits a translate block at spaces and commas, even inside quotes.
-        self.translate = not any(re.search(r"[\s,;']", name) for name in names)
+        self.translate = not any(re.search(r"[\s,;]", name) for name in names)
         self.rates, self._templates = rates, dict[bytes, tuple[str, list[int]]]()
         tips = map(str, range(1, len(names) + 1)) if self.translate else map(quote, names)
         branch = "[&rate=%.5g]:%.9g" if rates else ":%.9g"

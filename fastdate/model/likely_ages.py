@@ -14,6 +14,7 @@ _FITS = 4
 _NODES_AT_ONCE = 100_000
 
 
+@np.errstate(divide="ignore")
 def likely_ages(
     model: Model, rootings: Sequence[Rooting], wished: Floats, variance: Floats, pull: float
 ) -> Floats:

@@ -64,13 +64,16 @@ class LongPulley(Metropolis):
         np.add.at(self.memory["visits"], state.root_edge, 1)
 
     def learn(self, state: State) -> None:
+        hopeless = self.memory["tally"][0] < 0.002 * self.memory["tally"][1]
         super().learn(state)
         visits, guess = self.memory["visits"], self.model.root_weights
         seen = np.sqrt(visits)
         self._set_weights(0.8 * seen / seen.sum() + 0.2 * guess / guess.sum())
         # Twice a sweep for a contested root, but less where other things mix more slowly anyway.
         share = 2.0 if visits.max() < 0.95 * visits.sum() else 0.5
-        if self.springs.sharing and not self.model.clock.rigid:
+        if hopeless:
+            share = 0.2
+        elif self.springs.sharing and not self.model.clock.rigid:
             share = min(share, 0.5 if self.hold_rates else 1)
         self.memory["turns"] = np.array(share)
         visits *= 0.25

@@ -15,7 +15,7 @@ _NEWTON_STEPS = 3
 class SkylineBlock(Metropolis):
     """Draw all log sizes at once, with their walk's scale (after Knorr-Held and Rue 2002).
 
-    Proposal: scale' = c scale, with log c a Bactrian step. Given the ages and that scale, Newton
+    Proposal: scale' = c scale, with log c a Bactrian step of random size. Given the ages and that scale, Newton
     steps from a start that ignores the present sizes find a Gaussian close to the sizes'
     conditional; new sizes are drawn from it. Acceptance ratio: the posterior's x c x the
     density of the old sizes at the old scale over that of the new at the new.
@@ -35,7 +35,7 @@ class SkylineBlock(Metropolis):
 
     def propose(self, state: State, rng: Generator) -> tuple[State, Floats]:
         sizes, scale = state.scalars["log_sizes"], state.scalars["skyline_scale"]
-        step = 0.2 * self.jump(state, rng)
+        step = self.jump(state, rng) * 0.1 ** rng.random(len(scale))
         scales = np.array([scale * np.exp(step), scale])
         events, waiting = self.skyline.statistics(state)
         diagonal = np.arange(self.skyline.cells)
@@ -59,6 +59,28 @@ class SkylineBlock(Metropolis):
         log_density = np.log(factor[..., diagonal, diagonal]) - 0.5 * np.array([forth, back]) ** 2
         log_hastings = step + (log_density[1] - log_density[0]).sum(axis=1)
         return state.but(log_sizes=new_sizes, skyline_scale=scales[0]), log_hastings
+
+
+class SkylineScale(Metropolis):
+    """Scale the walk's steps with their standard deviation, which few coalescences allow.
+
+    Proposal: the scale, and each log size's distance from their mean weighted by coalescences,
+    are multiplied by c, with log c a Bactrian step.
+    Acceptance ratio: the posterior's x c^cells: one c for the scale and one for each step.
+    """
+
+    name = "Skyline scale"
+
+    def propose(self, state: State, rng: Generator) -> tuple[State, Floats]:
+        assert isinstance(self.model.tree_prior, Skyline)
+        sizes, step = state.scalars["log_sizes"], 0.3 * self.jump(state, rng)
+        events = self.model.tree_prior.statistics(state)[0]
+        middle = (events * sizes).sum(axis=1, keepdims=True) / (state.tip_count - 1)
+        proposal = state.but(
+            log_sizes=middle + np.exp(step)[:, None] * (sizes - middle),
+            skyline_scale=state.scalars["skyline_scale"] * np.exp(step),
+        )
+        return proposal, sizes.shape[1] * step
 
 
 class SkylineCells(Move):

@@ -144,6 +144,8 @@ def _conflict_message(
         needs = f"the tip {tree.names[tip]!r} in its clade is at least {tip_low[tip]:g} old"
     return (
         f"Calibrations conflict: {cap.name!r} ({cap.where}) is at most {cap.prior.high:g}, but "
-        f"{needs}. " + "No other root removes every conflict. " * sampled + "Correct a bound or "
+        f"{needs}. "
+        + ("No other root removes every conflict. " if sampled else "")
+        + "Correct a bound or "
         "the taxa, or make a bound soft with B(min,max)."
     )

@@ -26,7 +26,7 @@ from fastdate.tree.rooted import RootedTree
 
 SIGMA_PRIOR = "gamma(0.5396,0.3819)"  # Douglas, Zhang and Bouckaert (2021)
 _LOG_SD = 2.5
-_SKYLINE_CELLS = 24
+_MOST_CELLS = 24
 _SCALARS_OF = {
     "yule": ("birth_rate",),
     "birth-death": ("birth_rate", "turnover"),
@@ -168,5 +168,6 @@ def choose_tree_prior(
             "--pop-size is a fixed number, but a skyline's size varies. Give a prior on the "
             "present size, or use --tree-prior constant."
         )
-    skyline = Skyline(scale.root_age, _SKYLINE_CELLS, priors["pop_size"])
+    cells = min(round(2 * math.sqrt(len(tips.low))), _MOST_CELLS)
+    skyline = Skyline(scale.root_age, cells, priors["pop_size"])
     return name, skyline, {"skyline_scale": parse_prior("lognormal(-1,1)", what="a default")}

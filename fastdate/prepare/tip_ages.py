@@ -49,7 +49,7 @@ def tip_ages(
         else:
             messages.warnings.append(
                 f"{misfits} Check their dates and sequences. They are kept; --forget-outliers "
-                "treats their dates as unknown, and --drop-outgroup leaves out a distant outgroup."
+                "treats their dates as unknown. A distant outgroup is best left out of the dating."
             )
     if not (np.isfinite(early) & np.isfinite(late)).any():
         raise InputError(

@@ -62,7 +62,7 @@ def diagnose(draws: Draws, wanted: float | None = None) -> Diagnosis:
     keys = draws.root_keys().T
     edges, counts = np.unique(keys, return_counts=True)
     contested = (counts >= _CONTESTED[0] * keys.size) & (counts <= _CONTESTED[1] * keys.size)
-    watched |= {f"the root on edge {edge}": keys == edge for edge in edges[contested]}
+    watched |= {f"the root's position {n}": keys == e for n, e in enumerate(edges[contested], 1)}
 
     stacked = np.array(list(watched.values()), dtype=float)
     ess = dict(zip(watched, effective_size(stacked).tolist(), strict=True))

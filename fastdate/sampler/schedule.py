@@ -25,7 +25,7 @@ from fastdate.moves.root_draw import RootDraw
 from fastdate.moves.scalar_gibbs import ScalarGibbs
 from fastdate.moves.scale_ages import ScaleAges
 from fastdate.moves.simple_distance import SimpleDistance
-from fastdate.moves.skyline_block import SkylineBlock, SkylineCells
+from fastdate.moves.skyline_block import SkylineBlock, SkylineCells, SkylineScale
 from fastdate.moves.skyline_stretch import SkylineStretch
 from fastdate.moves.small_pulley import SmallPulley
 from fastdate.moves.springs import Springs
@@ -58,14 +58,16 @@ def _cycles(springs: Springs, state: State, moves: list[Move]) -> list[Move]:
     """
     model = springs.model
     cycle: list[Move] = []
+    turns = 1
     loose = (springs.count < _FEW).mean() > 0.25
     if loose and not isinstance(model.clock, AutocorrelatedClock):
         cycle.append(NodeSlide(springs))
         cycle += [move for move in moves if isinstance(move, MarginScale)]
+        turns = min(1 + model.tree.tip_count // 50, _CYCLES)
         for move in moves:
+            # Null branches hem these in, and each of their turns needs a new plan.
             if isinstance(move, ConstantDistance | ScaleAges) and model.topology_varies:
-                move.every = 3  # null branches hem them in, and each turn needs a new plan
-    turns = _CYCLES if cycle else 1
+                move.every = min(turns, 3)
     if model.tree.soft.any():
         cycle.append(PolytomySwap(model, state))
     if isinstance(model.tree_prior, Skyline):
@@ -101,12 +103,16 @@ def _alignment_moves(model: Model, state: State) -> list[Move]:
 def _surrogate_moves(springs: Springs, state: State) -> list[Move]:
     """Those that change distances, and the draws of the clock's scalars in between."""
     model = springs.model
-    moves = _age_moves(springs, state) + [
-        move
-        for move in _root_moves(springs, state)
-        if isinstance(move, SimpleDistance) or (isinstance(move, LongPulley) and move.hold_rates)
+    moves = _age_moves(springs, state)
+    if model.free_nodes[-1]:
+        moves.append(SimpleDistance(springs))
+    # A contested root lies among short branches, whose distances must give way for it to cross.
+    pulleys: list[Move] = [
+        LongPulley(springs, hold_rates=True, root_age=root_age)
+        for root_age in _root_age_forms(model, state)
+        if model.limits.root_edges.sum() > 1
     ]
-    moves += _distance_moves(model)
+    moves += pulleys + _distance_moves(model) + pulleys
     moves += [ScalarGibbs(model, n, model.clock) for n in model.sampled if n in model.clock.reads]
     length = LengthScale(model)
     return [length, *moves, length]
@@ -180,5 +186,5 @@ def _scalar_moves(model: Model) -> list[Move]:
     if len(of_tree_prior) == 2:
         moves.append(PriorRidge(model))
     if isinstance(tree_prior, Skyline):
-        moves.append(SkylineBlock(model))
+        moves += [SkylineBlock(model), SkylineScale(model)]
     return moves
