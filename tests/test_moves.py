@@ -85,6 +85,7 @@ def test_each_move_keeps_the_posterior(draws, name):
         ("birth-death", "Tree prior ridge"),
         ("skyline", "Skyline block"),
         ("skyline", "Skyline stretch"),
+        ("skyline", "Skyline scale"),
         ("skyline", "Scale margins"),
         ("strict", "Big Pulley (long range, rates held)"),
         ("star", "Simple Distance"),
