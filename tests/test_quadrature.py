@@ -61,10 +61,22 @@ def exact(clock, prior, scale):
 
 
 AGES = [
-    "normal(0.5,0.1)", "lognormal(-1.5,0.5,offset=0.2)", "gamma(4,0.1)", "exponential(0.2,offset=0.3)",
-    "B(0.3,0.5)", "L(0.5)", "U(0.45)", "G(8,20)", "SN(0.3,0.2,4)", "ST(0.3,0.1,2,4)",
-    "S2N(0.5,0.4,0.1,-5,0.4,0.2,5)", "uniform(0.3,0.5)", "uniform(0.5,inf)", "uniform(0,0.45)", "0.4",
-]  # fmt: skip
+    "normal(0.5,0.1)",
+    "lognormal(-1.5,0.5,offset=0.2)",
+    "gamma(4,0.1)",
+    "exponential(0.2,offset=0.3)",
+    "B(0.3,0.5)",
+    "L(0.5)",
+    "U(0.45)",
+    "G(8,20)",
+    "SN(0.3,0.2,4)",
+    "ST(0.3,0.1,2,4)",
+    "S2N(0.5,0.4,0.1,-5,0.4,0.2,5)",
+    "uniform(0.3,0.5)",
+    "uniform(0.5,inf)",
+    "uniform(0,0.45)",
+    "0.4",
+]
 CLOCKS = ["gamma", "exponential", "autocorrelated"]
 
 

@@ -15,9 +15,9 @@ _NEWTON_STEPS = 3
 class SkylineBlock(Metropolis):
     """Draw all log sizes at once, with their walk's scale (after Knorr-Held and Rue 2002).
 
-    Proposal: scale' = c scale, with log c a Bactrian step of random size. Given the ages and that scale, Newton
-    steps from a start that ignores the present sizes find a Gaussian close to the sizes'
-    conditional; new sizes are drawn from it. Acceptance ratio: the posterior's x c x the
+    Proposal: scale' = c scale, with log c a Bactrian step of random size. Given the ages and that
+    scale, Newton steps from a start that ignores the present sizes find a Gaussian close to the
+    sizes' conditional; new sizes are drawn from it. Acceptance ratio: the posterior's x c x the
     density of the old sizes at the old scale over that of the new at the new.
     """
 

@@ -10,6 +10,7 @@ from fastdate.arrays import Arrays
 from fastdate.errors import InputError
 
 FORMAT_VERSION = 1
+_LARGE = 40e6  # bytes
 FILE_NAME = "checkpoint.npz"
 # A run that will replace a result saves here meanwhile, so that the result stays whole.
 NEXT_NAME = "checkpoint.next.npz"
@@ -43,6 +44,14 @@ class Checkpoint:
     groups: list[Arrays]
     draws: Arrays = field(default_factory=dict)
     watched: Arrays = field(default_factory=dict)  # in the unfinished window of warm-up
+
+    def slim(self) -> None:
+        """Thin a huge tree's draws. A finished run needs them only to be extended."""
+        while (
+            sum(v.nbytes for v in self.draws.values()) > _LARGE and self.draws["split"].size > 300
+        ):
+            self.draws = {key: values[1::2] for key, values in self.draws.items()}
+            self.position.thin *= 2
 
     def save(self, path: Path) -> None:
         parts = {"draws": self.draws, "watched": self.watched}

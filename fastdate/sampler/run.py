@@ -170,7 +170,9 @@ class _Run:
                 self.next_save = began + max(_SAVE_EVERY, 50 * (time.monotonic() - began))
 
         checkpoint, draws = self._checkpoint(), self.draws
-        if draws.count < _LEAST_DRAWS:
+        if not stopped:
+            checkpoint.slim()
+        elif draws.count < _LEAST_DRAWS:
             # These draws come after the checkpoint, so a resumed run does not see them.
             stopped = f"{stopped} before warm-up was over, so the numbers are only provisional"
             draws = Draws(self.problem.model, _LEAST_DRAWS)
