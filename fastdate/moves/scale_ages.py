@@ -61,7 +61,7 @@ class ScaleAges(Metropolis):
 
     def propose(self, state: State, rng: Generator) -> tuple[State, Floats]:
         model, step = self.model, self.jump(state, rng)
-        if "rate" not in model.sampled and not model.latent:
+        if not ("rate" in model.sampled or model.latent or model.without_rates):
             step *= self.springs.scale(state)  # only the clock's slack leaves room
         growth = np.expm1(step)[:, None] * model.free_nodes
         proposal = state.but(age=state.age + growth * (state.age - self._pivots(state, rng)))
