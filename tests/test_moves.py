@@ -33,7 +33,7 @@ SETTINGS = {
     "hard bounds": (FIVE, YULE | {"calibrations": "hard"}),
     "fixed age": (FIVE, YULE | {"calibrations": "fixed"}),
     "prior only": (FIVE, YULE | {"calibrations": "soft", "prior_only": True}),
-    "prior only, no scale": (FIVE, {"prior_only": True, "birth_rate": "lognormal(0,0.4)"}),
+    "prior only, no scale": (FIVE, YULE | {"prior_only": True, "rate": None}),
     "constant": (FIVE, SIZE | {"tree_prior": "constant"}),
     "growth": (
         FIVE,
