@@ -24,7 +24,7 @@ from fastdate.options import Options, flag
 from fastdate.prepare.tip_ages import TipAges
 from fastdate.tree.rooted import RootedTree
 
-SIGMA_PRIOR = "gamma(0.5396,0.3819)"  # Douglas, Zhang and Bouckaert (2021)
+SIGMA_PRIOR = "gamma(0.5396,0.3819)"  # as in Douglas et al.
 _LOG_SD = 2.5
 _MOST_CELLS = 24
 _SCALARS_OF = {

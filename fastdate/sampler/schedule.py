@@ -126,7 +126,8 @@ def _root_moves(springs: Springs, state: State) -> list[Move]:
         moves.append(SimpleDistance(springs))
     if relaxed:
         moves.append(SmallPulley(model))
-    if relaxed and free_age:
+    # Root Draw's guide knows nothing of calibrations.
+    if relaxed and all(item.tips for item in model.calibrations.items) and free_age:
         moves.append(RootDraw(model))
     if model.limits.root_edges.sum() == 1:
         return moves
