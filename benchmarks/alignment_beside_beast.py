@@ -44,7 +44,7 @@ class Case(NamedTuple):
 CASES = {
     "ratites": Case("ratites_phyml_tree.txt", {"outgroup": "RHEA", "ess": 1000}, 1_000_000, 5),
     "anolis": Case("anolis_phyml_tree.txt", {"root": "midpoint", "ess": 1000}, 1_000_000, 5),
-    "primates": Case("primates.treefile", {"outgroup": "O.anatinus", "ess": 200}, 50_000, 20),
+    "primates": Case("primates.treefile", {"outgroup": "O.anatinus", "ess": 200}, 20_000, 20),
 }
 
 
