@@ -1,7 +1,7 @@
-"""Write the BEAST 2 analysis that matches a run on an alignment with a fixed root.
+"""Write the BEAST 2 analysis that matches a run on an alignment.
 
 HKY+G4, Yule, a lognormal clock of mean 1, and the same priors. The operators are the stock ones for
-rate categories, less those that change the topology.
+rate categories; those that change the topology are added only if it is free.
 """
 
 from fastdate.likelihood.alignment import Alignment
@@ -63,14 +63,27 @@ beast.base.evolution.branchratemodel">
     <log id="tree_stat" spec="TreeStatLogger" tree="@tree"/>
     <log idref="birth_rate"/><log idref="sigma"/><log idref="kappa"/>
     <log idref="gamma_shape"/><log idref="freq"/>
-  </logger>
+  </logger>{topology}
 </run>
 </beast>
 """
+TOPOLOGY = """
+  <operator spec="BactrianSubtreeSlide" tree="@tree" size="0.02" weight="15"/>
+  <operator spec="Exchange" tree="@tree" weight="15"/>
+  <operator spec="Exchange" tree="@tree" isNarrow="false" weight="3"/>
+  <operator spec="WilsonBalding" tree="@tree" weight="3"/>
+  <logger spec="Logger" fileName="beast.trees" logEvery="{every}" mode="tree">
+    <log idref="tree"/></logger>"""
 
 
 def beast_xml(
-    alignment: Alignment, newick: str, start: dict[str, float], states: int, every: int
+    alignment: Alignment,
+    newick: str,
+    start: dict[str, float],
+    states: int,
+    every: int,
+    *,
+    free: bool = False,
 ) -> str:
     """`newick` is a rooted time tree, and `start` holds values under fastdate's names."""
     sequences = "\n".join(
@@ -85,5 +98,6 @@ def beast_xml(
         branches=2 * len(alignment.names) - 2,
         states=states,
         every=every,
+        topology=TOPOLOGY.format(every=every) if free else "",
         **{name: start[name] for name in ("kappa", "gamma_shape", "sigma")},
     )

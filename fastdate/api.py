@@ -13,6 +13,8 @@ from fastdate.sampler.run import Hooks, sample
 def date(tree: Any, *, resume: File | None = None, **options: Any) -> Result:
     """Date a tree, given as a path, a Newick string or an `ete3.Tree`.
 
+    With `alignment` and `topology="free"` the tree is only a start, and may be None.
+
     The keywords are the options of `fastdate run`, with underscores: `root_age="normal(177,7)"`,
     `outgroup=["A", "B"]`, `ess=400`, and so on. `resume` is the folder of a run to carry on.
     Nothing is printed or written. Bad input raises `InputError`; a run that stops early returns

@@ -15,7 +15,13 @@ CHOICES = {
     "clock": ("lognormal", "gamma", "exponential", "autocorrelated", "strict"),
     "tree_prior": ("yule", "birth-death", "constant", "exponential", "skyline"),
     "root": ("sample", "keep", "midpoint"),
+    "topology": ("fixed", "free"),
+    "operators": ("auto", "nocons", "cons", "adapt", "avmvn"),
+    "rates": ("real", "quant", "cat"),
+    "steps": ("bactrian", "uniform"),
 }
+# These choose how an alignment is sampled.
+_OF_ALIGNMENT = ("topology", "operators", "rates", "steps")
 _LEAST = {"chains": 1, "jobs": 1, "seed": 0, "tree_index": 1}
 
 
@@ -42,6 +48,7 @@ class Options:
     alignment: File | None = None
     model: str | None = None
     partitions: File | None = None
+    topology: str = "fixed"
     prior_only: bool = False
     # Clock and tree prior.
     clock: str = "lognormal"
@@ -61,6 +68,20 @@ class Options:
     chains: int | None = None
     jobs: int | None = None
     seed: int | None = None
+    operators: str = "auto"
+    rates: str = "real"
+    steps: str = "bactrian"
+
+    @property
+    def scheme(self) -> str:
+        """The operators to use. Our own schedule keeps distances, which categories forbid."""
+        return "adapt" if (self.operators, self.rates) == ("auto", "cat") else self.operators
+
+    @property
+    def departures(self) -> dict[str, str]:
+        """The choices of how to sample an alignment that are not the defaults."""
+        given = {name: getattr(self, name) for name in _OF_ALIGNMENT}
+        return {name: value for name, value in given.items() if value != getattr(Options, name)}
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -86,3 +107,23 @@ class Options:
             raise InputError("--dates and --dates-from-names both date the tips. Give one.")
         if self.forget_outliers and self.dates is None and not self.dates_from_names:
             raise InputError("--forget-outliers acts on the tips' dates. Give them with --dates.")
+        self._check_scheme()
+
+    def _check_scheme(self) -> None:
+        for name, value in self.departures.items():
+            if self.alignment is None:
+                raise InputError(
+                    f"{flag(name)} {value} changes distances, so it needs the likelihood of the "
+                    "sequences. Give them with --alignment, or leave it out."
+                )
+        if self.rates == "cat" and self.operators in ("cons", "avmvn"):
+            raise InputError(
+                f"--operators {self.operators} cannot work with --rates cat: it changes rates "
+                "continuously to keep distances constant, and categories allow only a few rates. "
+                "Use --rates real or quant, or --operators nocons or adapt."
+            )
+        if self.steps != "bactrian" and self.scheme == "auto":
+            raise InputError(
+                f"--steps {self.steps} applies only to the operators of Douglas et al. Add "
+                "--operators nocons, cons, adapt or avmvn, or leave it out."
+            )

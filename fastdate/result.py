@@ -17,6 +17,7 @@ from fastdate.report.files import DATA, DRAWN
 from fastdate.sampler import checkpoint
 from fastdate.sampler.convergence import traces
 from fastdate.sampler.run import Outcome
+from fastdate.summary.credible_tree import credible_tree
 from fastdate.summary.overview import overview
 from fastdate.summary.time_tree import TimeTree, summary_tree
 
@@ -58,7 +59,8 @@ class Result:
         if problem.tips.present is not None:
             self.trace["root_date"] = problem.tips.present - self.trace["root_age"]
         assert outcome.diagnosis.node_ess is not None
-        self.tree: TimeTree = summary_tree(outcome.draws, outcome.diagnosis.node_ess)
+        summarise = credible_tree if problem.model.free_topology else summary_tree
+        self.tree: TimeTree = summarise(outcome.draws, outcome.diagnosis.node_ess)
         self.summary: dict[str, Any] = overview(problem, outcome, self.trace)
 
     @property

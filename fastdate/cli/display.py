@@ -124,8 +124,22 @@ def summary(summary: dict[str, Any], folder: Path) -> None:
     if signal := summary.get("temporal_signal"):
         numbers = (signal[key] for key in ("rate", "root_date", "r_squared", "p_value"))
         _table(out, "Root-to-tip regression", [[_temporal(*numbers)]])
-    moves = [f"{name} {move['acceptance']:.0%}" for name, move in summary["operators"].items()]
-    _table(out, "Operator acceptance", [[", ".join(moves)]])
+    if topology := summary.get("topology"):
+        text = (
+            f"The tree has the maximum clade credibility, among {topology['clades']} clades seen. "
+            f"Between chains, a clade's frequency has an sd of at most "
+            f"{topology['max_frequency_sd']:.3f}."
+        )
+        _table(out, "Topology", [[text]])
+    entries = summary["operators"].items()
+    if moves := [f"{name} {m['acceptance']:.0%}" for name, m in entries if "weight" not in m]:
+        _table(out, "Operator acceptance", [[", ".join(moves)]])
+    if rows := [
+        [name, f"{m['weight']:.3f}", f"{m['acceptance']:.0%}"]
+        for name, m in entries
+        if "weight" in m
+    ]:
+        _table(out, "Operator weights", rows, "", "weight", "acceptance")
     first = "report.html" if (folder / "report.html").exists() else "timetree.nexus"
     out.print(f"\nThe files are in {folder}; start with {folder / first}")
 
@@ -157,6 +171,8 @@ def plan(problem: Problem, folder: Path) -> None:
             f"the root's age is roughly {problem.scale.root_age:.3g} {problem.time_unit}",
         ],
     ]
+    if departures := problem.options.departures:
+        rows.append(["sampling", ", ".join(map(" ".join, departures.items()))])
     if tips.present is not None:
         uncertain = len(model.limits.uncertain)
         exact = f"{tree.tip_count - uncertain} exact, {uncertain} to be sampled"

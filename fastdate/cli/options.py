@@ -35,6 +35,7 @@ _SECTIONS: dict[str, list[tuple[str, str | None, str]]] = {
         ("alignment", "FILE", "Use the full likelihood of a FASTA, PHYLIP or NEXUS alignment."),
         ("model", "MODEL", "As IQ-TREE spells it.  [default: HKY+G4, or LG+G4 for proteins]"),
         ("partitions", "FILE", "RAxML lines or NEXUS charsets, each with its own model and rate."),
+        ("topology", "", "Keep the tree's unrooted topology, or sample it too."),
         ("prior_only", None, "Ignore the lengths, to see what the priors alone imply."),
     ],
     "Model": [
@@ -57,6 +58,9 @@ _SECTIONS: dict[str, list[tuple[str, str | None, str]]] = {
         ("chains", "N", "At least 4.  [default: to suit the tree]"),
         ("jobs", "N", "Processes to use. Results do not depend on it.  [default: all cores]"),
         ("seed", "N", "[default: random, and recorded]"),
+        ("operators", "", "With an alignment: our schedule, or a scheme of Douglas et al."),
+        ("rates", "", "What those schemes act on: rates, their quantiles, or categories."),
+        ("steps", "", "The shape of those schemes' random steps."),
     ],
 }
 _TYPES = {

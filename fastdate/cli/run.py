@@ -31,11 +31,11 @@ def _folder(tree: str, output: str | None) -> Path:
 
 
 @click.command(cls=SectionedCommand, epilog=PRIORS)
-@click.argument("tree")
+@click.argument("tree", required=False)
 @model_options
 @_output_options
 def run(
-    tree: str,
+    tree: str | None,
     output: str | None,
     resume: bool,
     force: bool,
@@ -45,13 +45,19 @@ def run(
 ) -> None:
     """Date a tree.
 
-    TREE is a Newick or NEXUS file with branch lengths in substitutions per site.
+    TREE is a Newick or NEXUS file with branch lengths in substitutions per site. With
+    --alignment and --topology free it is only a start, and may be left out.
     """
     from fastdate.cli import display
     from fastdate.job import Job
     from fastdate.prepare.problem import prepare
 
-    job = Job(_folder(tree, output), force=force, resume=resume, report=not no_report)
+    job = Job(
+        _folder(tree or options["alignment"] or "tree", output),
+        force=force,
+        resume=resume,
+        report=not no_report,
+    )
     job.check()
     problem = prepare(tree, Options(**options))
     if resume and not job.resumes and not quiet:
@@ -65,11 +71,11 @@ def run(
 
 
 @click.command(cls=SectionedCommand, epilog=PRIORS)
-@click.argument("tree")
+@click.argument("tree", required=False)
 @model_options
 @_output_options
 def check(
-    tree: str,
+    tree: str | None,
     output: str | None,
     resume: bool,
     force: bool,
@@ -87,4 +93,4 @@ def check(
     problem = prepare(tree, Options(**options))
     display.warnings(problem.messages.warnings)
     if not quiet:
-        display.plan(problem, _folder(tree, output))
+        display.plan(problem, _folder(tree or options["alignment"] or "tree", output))

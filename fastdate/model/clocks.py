@@ -62,6 +62,14 @@ class IndependentClock(Clock):
     @abstractmethod
     def kernel_change(self, old: Floats, new: Floats) -> Floats: ...
 
+    @abstractmethod
+    def quantile(self, state: State, rates: Floats) -> Floats:
+        """The CDF at (chains, k) rates, each over the mean rate."""
+
+    @abstractmethod
+    def rate_at(self, state: State, quantiles: Floats) -> Floats:
+        """The inverse of `quantile`; NaN outside 0 to 1."""
+
 
 class LognormalClock(IndependentClock):
     """Log rates are Normal(log rate - sigma^2 / 2, sigma)."""
@@ -71,6 +79,18 @@ class LognormalClock(IndependentClock):
 
     def kernel_change(self, old: Floats, new: Floats) -> Floats:
         return (old - new) * (old + new) * 0.5
+
+    def quantile(self, state: State, rates: Floats) -> Floats:
+        from scipy.special import ndtr
+
+        sigma = state.scalars["sigma"][:, None]
+        return ndtr(np.log(rates) / sigma + 0.5 * sigma)
+
+    def rate_at(self, state: State, quantiles: Floats) -> Floats:
+        from scipy.special import ndtri
+
+        sigma = state.scalars["sigma"][:, None]
+        return np.exp(sigma * (ndtri(quantiles) - 0.5 * sigma))
 
     def profile(self, state: State, scalar: str) -> Profile:
         count = state.lower.shape[1]
@@ -105,6 +125,18 @@ class GammaClock(IndependentClock):
 
     def kernel_change(self, old: Floats, new: Floats) -> Floats:
         return new - old - np.exp(new) + np.exp(old)
+
+    def quantile(self, state: State, rates: Floats) -> Floats:
+        from scipy.special import gammainc
+
+        shape = state.scalars["sigma"][:, None] ** -2
+        return gammainc(shape, shape * rates)
+
+    def rate_at(self, state: State, quantiles: Floats) -> Floats:
+        from scipy.special import gammaincinv
+
+        shape = state.scalars["sigma"][:, None] ** -2
+        return gammaincinv(shape, quantiles) / shape
 
     def profile(self, state: State, scalar: str) -> Profile:
         from scipy.special import gammaln

@@ -58,6 +58,24 @@ class LatentEvidence(Evidence):
         return self.count, self.exposure
 
 
+class Unobserved(LatentEvidence):
+    """No data, but distances are sampled, so that the clock's prior on rates can be seen."""
+
+    kind = "none"
+    poisson = True
+
+    def __init__(self, length: Floats) -> None:
+        # This exposure only tells where to start.
+        self.count, self.exposure = np.zeros(len(length)), 0.15 / length
+
+    def poisson_form(self, state: State, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        return self.count, self.count
+
+    def log_density(self, state: State) -> Floats:
+        possible = (state.branch_distance > 0) & (state.branch_distance < np.inf)
+        return np.where(possible.all(axis=1), 0.0, -np.inf)
+
+
 class Counts(LatentEvidence):
     """Length x sites is Poisson with mean distance x sites. It is not rounded."""
 

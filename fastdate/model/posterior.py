@@ -1,6 +1,6 @@
 """The posterior: evidence x clock x tree prior x calibrations x hyperpriors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -26,6 +26,8 @@ class Model:
     limits: Limits
     priors: dict[str, Prior]  # of the clock's and the tree prior's scalars, fixed ones too
     root_weights: Floats  # (edges,), rough chances of holding the root, to guide proposals
+    # If so, `tree` is only where the chains start.
+    free_topology: bool = field(default=False, kw_only=True)
 
     @cached_property
     def sampled(self) -> list[str]:
@@ -58,7 +60,7 @@ class Model:
 
     @property
     def topology_varies(self) -> bool:
-        return bool(self.tree.soft.any())
+        return self.free_topology or bool(self.tree.soft.any())
 
     def log_density(self, state: State) -> Floats:
         return np.sum([term.score(state) for term in self.terms], axis=0)

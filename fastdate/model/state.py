@@ -93,8 +93,10 @@ class State:
         changes = proposal.changes_from(self)
         merged = self.but(**{name: pick(new, before[name]) for name, new in changes.items()})
         for key, (reads, new) in proposal.memo.items():
-            if key in self.memo and key not in merged.memo:
-                merged.memo[key] = (reads, pick(new, self.memo[key][1]))
+            # An entry that reads nothing is handed down, and a proposal may have replaced it.
+            old = self.memo.get(key)
+            if old and (key not in merged.memo or (not reads and new is not old[1])):
+                merged.memo[key] = (reads, pick(new, old[1]))
         return merged
 
     def remember(

@@ -1,6 +1,7 @@
 """What every move has in common: acceptance, step tuning and a memory that can be saved."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.random import Generator
@@ -19,6 +20,14 @@ def bactrian(rng: Generator, size: int | tuple[int, ...]) -> Floats:
     """Symmetric steps of variance 1 that avoid zero: Normal around +-0.95."""
     noise = rng.standard_normal(size) * (1 - BACTRIAN_MODE**2) ** 0.5
     return np.copysign(BACTRIAN_MODE, rng.random(size) - 0.5) + noise
+
+
+def uniform(rng: Generator, size: int | tuple[int, ...]) -> Floats:
+    """Symmetric steps of variance 1."""
+    return rng.uniform(-(3**0.5), 3**0.5, size)
+
+
+KERNELS = {"bactrian": bactrian, "uniform": uniform}
 
 
 def metropolis(log_ratio: Floats, rng: Generator) -> Bools:
@@ -48,6 +57,7 @@ class Move(Learner, ABC):
     every = 1  # sweeps from one step to the next
     # A step that is a sequence of reversible updates makes them in reverse order if this is set.
     backward = False
+    touches = 0.0  # about how many distances a proposal changes, from which its cost is counted
 
     def __init__(self, model: Model) -> None:
         super().__init__(model)
@@ -60,6 +70,10 @@ class Move(Learner, ABC):
     def turns(self, sweep: int) -> int:
         """How many steps to take in the given sweep."""
         return int(sweep % self.every == 0)
+
+    def accounts(self) -> Iterator[tuple[str, Floats, float | None]]:
+        """For the summary: each operator's name, tally and, if it is drawn at random, weight."""
+        yield self.name, self.memory["tally"], None
 
     @property
     def step_size(self) -> Floats:
@@ -90,6 +104,7 @@ class Metropolis(Move):
     """One proposal per chain, scored by the factors of the posterior that it changes."""
 
     tuned = True
+    kernel = "bactrian"
 
     @abstractmethod
     def propose(self, state: State, rng: Generator) -> tuple[State, Floats]:
@@ -104,5 +119,5 @@ class Metropolis(Move):
         return state.accept(proposal, accepted)
 
     def jump(self, state: State, rng: Generator) -> Floats:
-        """A tuned Bactrian step for each chain."""
-        return self.step_size * bactrian(rng, len(state.age))
+        """A tuned step for each chain."""
+        return self.step_size * KERNELS[self.kernel](rng, len(state.age))

@@ -10,15 +10,17 @@ import numpy as np
 from fastdate import machine
 from fastdate.errors import InputError
 from fastdate.io.alignments import read_alignment
-from fastdate.io.names import TipNames, listed
+from fastdate.io.names import TipNames, listed, read_outgroup
 from fastdate.io.partitions import read_partitions
 from fastdate.io.text import shown
 from fastdate.likelihood.alignment import Alignment
 from fastdate.likelihood.partitioned import Partition, PartitionedModel
 from fastdate.likelihood.spelling import DEFAULT_MODELS, parse_model
 from fastdate.likelihood.walk import chains_abreast, partial_size
+from fastdate.model.kept_sequences import KeptSequences
 from fastdate.model.sequences import Sequences
 from fastdate.options import Options
+from fastdate.prepare.free_topology import UNJOINED, joined_tree
 from fastdate.prepare.messages import Messages
 from fastdate.tree.drawn import DrawnTree
 from fastdate.tree.unrooted import UnrootedTree, unroot
@@ -28,8 +30,13 @@ _SATURATED = 3.0  # substitutions per site
 
 
 class Aligned:
-    def __init__(self, drawn: DrawnTree, options: Options, messages: Messages) -> None:
+    def __init__(
+        self, drawn: DrawnTree, options: Options, messages: Messages, lenient: bool = False
+    ) -> None:
         assert options.alignment is not None
+        self.free, self.lenient = options.topology == "free", lenient
+        # Such runs make many local proposals, and keep each chain's partials for them.
+        self.keeps = self.free or options.scheme != "auto"
         self.drawn, self.options, self.messages = drawn, options, messages
         model = None if options.model is None else parse_model(options.model)
         self.alignment = _in_tree_order(read_alignment(options.alignment), drawn)
@@ -43,9 +50,30 @@ class Aligned:
     def tree(self) -> UnrootedTree:
         """The file's topology, with lengths fitted to the alignment. Its own are not used."""
         tree = unroot(replace(self.drawn, length=np.ones(len(self.drawn.parent))))
+        if self.free:
+            tree = self._start(tree)
         evidence = self.evidence(tree)
         self._comment(tree, evidence)
         return replace(tree, length=np.where(tree.soft, 0, evidence.peak.distance))
+
+    def _start(self, tree: UnrootedTree) -> UnrootedTree:
+        """Where a free topology starts: a binary tree that has the outgroup as a clade."""
+        options, outgroup = self.options, []
+        if options.outgroup is not None:
+            outgroup = read_outgroup(options.outgroup, tree.names, lenient=self.lenient)
+        model = PartitionedModel(self.alignment, self.partitions)
+        self._check_memory(model)
+        found = tree.with_split(outgroup) if outgroup else (tree, 0)
+        if found is None or self.drawn.source == UNJOINED:
+            if found is None:
+                self.messages.warnings.append(
+                    f"The outgroup is not a clade in {self.drawn.source}, so the run starts from "
+                    "a neighbour-joining tree in which it is one."
+                )
+            tree = joined_tree(model, tree.names, outgroup)
+        else:
+            tree = found[0]
+        return replace(tree, soft=np.zeros_like(tree.soft))
 
     def evidence(self, tree: UnrootedTree) -> Sequences:
         """`tree` may have lost an outgroup, or had a polytomy resolved another way."""
@@ -55,7 +83,8 @@ class Aligned:
             kept = replace(self.alignment, names=tree.names, letters=letters)
             model = PartitionedModel(kept, self.partitions)
             self._check_memory(model)
-            self._built = (tree.ends.tobytes(), Sequences(model, tree.ends))
+            kind = KeptSequences if self.keeps else Sequences
+            self._built = (tree.ends.tobytes(), kind(model, tree.ends))
         return self._built[1]
 
     def description(self) -> dict[str, Any]:
@@ -69,7 +98,7 @@ class Aligned:
         return {"substitution_models": models, "alignment_sha256": digest.hexdigest()}
 
     def _check_memory(self, model: PartitionedModel) -> None:
-        options, each = self.options, memory_needed(model)
+        options, each = self.options, memory_needed(model, keeps=self.keeps)
         # A run this large has a process for each chain, and the fewest chains unless told.
         jobs = min(options.jobs or machine.available_cores(), max(options.chains or 0, 4))
         room = min(machine.total_memory(), jobs * machine.process_memory())
@@ -94,7 +123,12 @@ class Aligned:
         self.messages.notes.append(
             f"The alignment has {model.sites:,} sites and {_patterns(model):,} patterns in "
             f"{len(self.partitions)} partition(s), under {models}. Each process needs about "
-            f"{memory_needed(model) / 1e6:,.0f} MB. The tree file's lengths are not used."
+            f"{memory_needed(model, keeps=self.keeps) / 1e6:,.0f} MB. "
+            + (
+                f"The topology is sampled, starting from {self.drawn.source}."
+                if self.free
+                else "The tree file's lengths are not used."
+            )
         )
         blank = np.ones(model.tips, dtype=bool)
         for patterns in model.patterns:
@@ -110,7 +144,7 @@ class Aligned:
                 "its length rests on the priors. Check that every sequence is aligned."
             )
         null = np.count_nonzero(tree.inner & ~tree.soft & (distance * model.sites < 0.5))
-        if null >= max(3, 0.1 * tree.tip_count):
+        if not self.free and null >= max(3, 0.1 * tree.tip_count):
             warnings.append(
                 f"{null} inner branches carry no substitution. Their order in the tree is "
                 "arbitrary but is kept, which can bias the ages. Collapse them into polytomies "
@@ -118,10 +152,12 @@ class Aligned:
             )
 
 
-def memory_needed(model: PartitionedModel) -> float:
+def memory_needed(model: PartitionedModel, *, keeps: bool = False) -> float:
     """Bytes in one process: the tips, their classes of patterns, and the partials of a walk."""
     tables = sum(len(p.weight) * (len(p.alphabet.states) + 1) for p in model.patterns)
     partials = (model.tips + 20) * partial_size(model) * chains_abreast(model)
+    # Those of a state and of a proposal, in the fewest chains.
+    partials += keeps * 2 * 4 * model.tips * partial_size(model)
     return _INTERPRETER + 8 * (model.tips * tables + partials)
 
 

@@ -18,6 +18,7 @@ from fastdate.model.calibration import Calibration
 from fastdate.model.priors import parse_prior
 from fastdate.options import Options
 from fastdate.prepare.aligned import Aligned
+from fastdate.prepare.free_topology import unjoined
 from fastdate.prepare.lengths import check_lengths, choose_sites, parse_sites
 from fastdate.prepare.messages import Messages
 from fastdate.prepare.rooting import midpoint_edge, outgroup_edge
@@ -42,7 +43,7 @@ class Inputs:
     def aligned(self) -> Aligned | None:
         if self.options.alignment is None:
             return None
-        return Aligned(self.drawn, self.options, self.messages)
+        return Aligned(self.drawn, self.options, self.messages, self.lenient)
 
     def tree(self) -> tuple[UnrootedTree, float | None, int | None]:
         """The tree, the site count (None for exact distances) and the root edge if it is fixed."""
@@ -159,6 +160,8 @@ class Inputs:
 
 def load_tree(source: Any, options: Options) -> tuple[DrawnTree, str | None]:
     """The tree from a path, a Newick string or an ete3 tree, and the path if it is one."""
+    if source is None:
+        return unjoined(options), None
     if isinstance(source, DrawnTree):
         return source, None
     if isinstance(source, str | os.PathLike):

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+from contextlib import nullcontext
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -15,14 +16,16 @@ from fastdate.machine import one_blas_thread
 from fastdate.model.clocks import StrictClock
 from fastdate.model.coalescents import Skyline
 from fastdate.model.constraints import Calibrations, Limits, guess_tip_ages
-from fastdate.model.evidence import Counts, Evidence, ExactDistances, NoEvidence
+from fastdate.model.evidence import Counts, Evidence, ExactDistances, NoEvidence, Unobserved
 from fastdate.model.posterior import Model
 from fastdate.options import Options
+from fastdate.prepare.free_topology import blaming_the_start, check_calibrations
 from fastdate.prepare.hard_bounds import feasible_root
 from fastdate.prepare.inputs import Inputs, load_tree
 from fastdate.prepare.messages import Messages
 from fastdate.prepare.rooting import RootScores, score_roots
 from fastdate.prepare.scale import Scale, choose_clock, choose_tree_prior, rough_scale, scalar_prior
+from fastdate.prepare.scheme import clock_for_scheme
 from fastdate.prepare.tip_ages import TipAges, tip_ages
 from fastdate.tree.unrooted import Rooting, UnrootedTree
 
@@ -88,12 +91,16 @@ def prepare(
     items = inputs.calibrations(tree.names, tips.present)
     if dates and tips.present is not None:
         items += dates.node_calibrations(tips.present)
+    if options.topology == "free":
+        check_calibrations(items)
     calibrations = Calibrations(items, tree.tip_count)
 
     scores = _score(tree, sites, tips, options)
-    tree, rooting = feasible_root(
-        tree, calibrations, tips.low, tips.high, scores.log_weight, allowed
-    )
+    free = options.topology == "free"
+    with blaming_the_start() if free else nullcontext():
+        tree, rooting = feasible_root(
+            tree, calibrations, tips.low, tips.high, scores.log_weight, allowed
+        )
     landing = calibrations.land(rooting.parent)
     calibrations.pin(landing)
     _check_landing(calibrations, landing, rooting, fixed_root is None, messages)
@@ -105,7 +112,13 @@ def prepare(
     priors |= tree_priors
     evidence: Evidence = Counts(tree.length, sites) if sites else ExactDistances()
     weights = scores.weights(allowed)
-    if options.prior_only:
+    clock = clock_for_scheme(options, clock_name, clock, tree, messages)
+    if options.prior_only and options.departures:
+        evidence, weights = (
+            Unobserved(tree.length + 0.1 * tree.length.mean()),
+            allowed.astype(float),
+        )
+    elif options.prior_only:
         # With no distances to explain, there is no clock term, and no root is favoured.
         evidence, clock, weights = NoEvidence(), StrictClock(), allowed.astype(float)
     elif inputs.aligned:
@@ -116,7 +129,9 @@ def prepare(
             "alignment's length with --sites N, or use a relaxed clock."
         )
     limits = Limits(tips.low, tips.high, allowed)
-    model = Model(tree, evidence, clock, tree_prior, calibrations, limits, priors, weights)
+    model = Model(
+        tree, evidence, clock, tree_prior, calibrations, limits, priors, weights, free_topology=free
+    )
     texts = {name: prior.text for name, prior in priors.items()}
     if isinstance(tree_prior, Skyline):
         texts["pop_size"] = tree_prior.first_size.text
@@ -133,7 +148,7 @@ def prepare(
         "calendar": tips.calendar,
     }
     if inputs.aligned:
-        description |= inputs.aligned.description()
+        description |= inputs.aligned.description() | options.departures
     return Problem(model, options, messages, tips, scale, rooting, description)
 
 

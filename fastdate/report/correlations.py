@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from fastdate.arrays import Floats, Ints
-from fastdate.sampler.draws import Draws, Trees
+from fastdate.arrays import Floats
+from fastdate.sampler.draws import Draws
 from fastdate.summary.time_tree import TimeTree
+from fastdate.tree.clades import sums_below
 
 MOST_TIPS = 30
 _FEWEST_DRAWS, _MOST_DRAWS = 30, 4000
@@ -26,7 +27,8 @@ def rate_duration_correlations(draws: Draws, tree: TimeTree) -> Floats | None:
     rows = np.arange(0, total, math.ceil(total / _MOST_DRAWS))
     parts = []
     for trees in draws.trees(rows % draws.count, rows // draws.count):
-        same = _clades(trees, tips)[:, None, :] == wanted[:, None]
+        below = sums_below(trees.age, trees.lower, trees.upper, 1 << np.arange(tips))
+        same = np.take_along_axis(below, trees.lower, 1)[:, None, :] == wanted[:, None]
         matching, branch = same.any(axis=2).all(axis=1), same.argmax(axis=2)
         values = np.log([trees.distance / trees.duration, trees.duration])
         parts.append(np.take_along_axis(values, branch[None], 2)[:, matching])
@@ -38,13 +40,3 @@ def rate_duration_correlations(draws: Draws, tree: TimeTree) -> Floats | None:
         spread > 1e-9, spread, np.nan
     )
     return rate.T @ duration / len(rate)
-
-
-def _clades(trees: Trees, tips: int) -> Ints:
-    """(draws, branches): the tips under each branch, a bit each."""
-    below = np.zeros(trees.age.shape, dtype=np.intp)
-    below[:, :tips] = 1 << np.arange(tips)
-    draw = np.arange(len(below))
-    for branch in np.take_along_axis(trees.age, trees.lower, 1).argsort(axis=1).T:
-        below[draw, trees.upper[draw, branch]] |= below[draw, trees.lower[draw, branch]]
-    return np.take_along_axis(below, trees.lower, 1)

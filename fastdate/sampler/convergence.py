@@ -9,7 +9,7 @@ from fastdate.sampler.diagnostics import effective_size, split_rhat
 from fastdate.sampler.draws import Draws
 
 RHAT_LIMIT = 1.05
-_CONTESTED = (0.05, 0.95)  # root edges with a probability in this range are monitored
+_CONTESTED = (0.05, 0.95)  # root edges and clades with a probability in this range are monitored
 
 
 def traces(draws: Draws) -> tuple[dict[str, Floats], list[str]]:
@@ -29,9 +29,10 @@ def traces(draws: Draws) -> tuple[dict[str, Floats], list[str]]:
 
 @dataclass(frozen=True)
 class Diagnosis:
-    ess: dict[str, float]  # of the scalars and the contested roots
+    ess: dict[str, float]  # of the scalars, and the contested roots and clades
     rhat: dict[str, float]
-    node_ess: Floats | None  # by `UnrootedTree.group`, NaN where fixed; None if not looked at
+    # By `UnrootedTree.group`, or by node of `Clades.best`. NaN where fixed; None if not looked at.
+    node_ess: Floats | None
 
     @property
     def all_ess(self) -> dict[str, float]:
@@ -63,6 +64,13 @@ def diagnose(draws: Draws, wanted: float | None = None) -> Diagnosis:
     edges, counts = np.unique(keys, return_counts=True)
     contested = (counts >= _CONTESTED[0] * keys.size) & (counts <= _CONTESTED[1] * keys.size)
     watched |= {f"the root's position {n}": keys == e for n, e in enumerate(edges[contested], 1)}
+    model = draws.model
+    if model.free_topology:
+        share = draws.clades().frequency
+        held = draws.clades().held(
+            np.flatnonzero((share >= _CONTESTED[0]) & (share <= _CONTESTED[1]))
+        )
+        watched |= {f"the frequency of clade {n}": each for n, each in enumerate(held, 1)}
 
     stacked = np.array(list(watched.values()), dtype=float)
     ess = dict(zip(watched, effective_size(stacked).tolist(), strict=True))
@@ -70,7 +78,10 @@ def diagnose(draws: Draws, wanted: float | None = None) -> Diagnosis:
     diagnosis = Diagnosis(ess, rhat, None)
     if wanted is not None and diagnosis.shortfall(wanted) > 1:
         return diagnosis
-    model = draws.model
+    if model.free_topology:
+        free, node_ess = model.free_nodes, np.full(len(model.free_nodes), np.nan)
+        node_ess[free] = effective_size(draws.clades().ancestor_ages[free])
+        return Diagnosis(ess, rhat, node_ess)
     label = np.where(
         np.isin(model.tree.group, model.tree.group[~model.free_nodes]), -1, model.tree.group
     )

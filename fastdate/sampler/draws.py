@@ -10,6 +10,7 @@ from fastdate.arrays import Arrays, Floats, Ints
 from fastdate.model.posterior import Model
 from fastdate.model.state import State
 from fastdate.model.tree_priors import tree_length
+from fastdate.sampler.clades import Clades
 from fastdate.tree.unrooted import Rooting
 
 _CHUNK = 2_000_000  # array elements handled at once
@@ -67,6 +68,7 @@ class Draws:
         self.thin, self.count = 1, 0
         self._store: Arrays = {}
         self._rootings: dict[int, Rooting] = {}
+        self._clades: tuple[tuple[int, int], Clades] | None = None
 
     def __getitem__(self, key: str) -> Floats:
         """(draws, chains, ...)."""
@@ -105,8 +107,19 @@ class Draws:
         column[nodes] = np.arange(len(nodes))
         return column
 
+    def clades(self) -> Clades:
+        """Of the draws so far, for a free topology."""
+        if self._clades is None or self._clades[0] != (self.count, self.thin):
+            self._clades = ((self.count, self.thin), Clades(self))
+        return self._clades[1]
+
     def root_keys(self) -> Ints:
-        """The root's edge in each draw. The soft edges of a polytomy all count as its first."""
+        """The root's edge in each draw. The soft edges of a polytomy all count as its first.
+
+        Under a free topology, it is the root's split that has a number.
+        """
+        if self.model.free_topology:
+            return self.clades().root_split.reshape(-1, self.count).T
         tree = self.model.tree
         key, soft = np.arange(len(tree.soft)), np.flatnonzero(tree.soft)
         _, first, which = np.unique(

@@ -11,6 +11,7 @@ from fastdate.moves.springs import Springs
 from fastdate.prepare.problem import Problem
 from fastdate.sampler.draws import record
 from fastdate.sampler.schedule import schedule
+from fastdate.sampler.schemes import scheme
 from fastdate.sampler.start import starting_state
 
 
@@ -26,7 +27,8 @@ class Group:
             bad = [t.name for t in self.model.terms if not np.isfinite(t.score(self.state)).all()]
             raise RuntimeError(f"the starting state is impossible under: {', '.join(bad)}")
         springs = Springs(self.model, self.state)
-        self.moves = schedule(springs, self.state)
+        own = problem.options.scheme == "auto"
+        self.moves = schedule(springs, self.state) if own else scheme(springs, problem.options)
         self.learners: dict[str, Learner] = {"springs": springs}
         for move in self.moves:
             self.learners[move.name] = move
@@ -71,8 +73,15 @@ class Group:
         return {key: np.array([row[key] for row in rows]) for key in (rows[0] if rows else ())}
 
     def tallies(self) -> dict[str, Floats]:
-        """Each move's accepted and tried proposals since warm-up."""
-        return {move.name: move.memory["tally"] for move in self.moves}
+        """Each move's accepted and tried proposals since warm-up, its weight, and 1 if it has one.
+
+        All four add up over groups.
+        """
+        return {
+            name: np.append(tally, (0, 0) if weight is None else (weight, 1))
+            for move in self.moves
+            for name, tally, weight in move.accounts()
+        }
 
     def snapshot(self) -> Arrays:
         arrays = {f"state/{key}": value for key, value in self.state.arrays().items()}

@@ -1,5 +1,6 @@
 """Which moves make up a sweep."""
 
+import math
 from typing import Literal
 
 from fastdate.model.clocks import AutocorrelatedClock
@@ -8,6 +9,7 @@ from fastdate.model.evidence import LatentEvidence
 from fastdate.model.posterior import Model
 from fastdate.model.sequences import Sequences
 from fastdate.model.state import State
+from fastdate.moves.adaptive_sampler import AdaptiveOperatorSampler
 from fastdate.moves.avmvn import AVMVN
 from fastdate.moves.base import Move
 from fastdate.moves.big_pulley import BigPulley
@@ -18,9 +20,12 @@ from fastdate.moves.distance_scale import DistanceScale
 from fastdate.moves.length_scale import LengthScale
 from fastdate.moves.long_pulley import LongPulley
 from fastdate.moves.margin_scale import MarginScale
+from fastdate.moves.narrow_exchange import NarrowExchange
+from fastdate.moves.narrow_exchange_rate import NarrowExchangeRate, StretchingExchange
 from fastdate.moves.node_slide import NodeSlide
 from fastdate.moves.polytomy_swap import PolytomySwap, RootSwap
 from fastdate.moves.prior_ridge import PriorRidge
+from fastdate.moves.renumber import Renumber
 from fastdate.moves.root_draw import RootDraw
 from fastdate.moves.scalar_gibbs import ScalarGibbs
 from fastdate.moves.scale_ages import ScaleAges
@@ -34,6 +39,7 @@ from fastdate.moves.surrogate_run import SurrogateRun
 
 _FEW = 2  # substitutions on a branch
 _CYCLES = 4
+_EXCHANGES = 0.7  # in a sweep, for each tip
 
 
 def schedule(springs: Springs, state: State) -> list[Move]:
@@ -48,7 +54,17 @@ def schedule(springs: Springs, state: State) -> list[Move]:
     moves += _alignment_moves(model, state) if aligned else _distance_moves(model)
     # Beside a surrogate run they are cheap, and a skyline's sizes would lag behind the ages.
     repeats = 3 if aligned and isinstance(model.tree_prior, Skyline) else 1
-    return moves + _scalar_moves(model) * repeats + _cycles(springs, state, moves)
+    moves += _exchanges(model) if model.free_topology else []
+    return moves + scalar_moves(model) * repeats + _cycles(springs, state, moves)
+
+
+def _exchanges(model: Model) -> list[Move]:
+    kinds: list[type[NarrowExchange]] = [NarrowExchange]
+    if not model.clock.rigid:
+        kinds += [NarrowExchangeRate, StretchingExchange]
+    moves = [kind(model, focused=True) for kind in kinds]
+    steps = math.ceil(_EXCHANGES * model.tree.tip_count)
+    return [AdaptiveOperatorSampler("exchange", moves, steps=steps), Renumber(model)]
 
 
 def _cycles(springs: Springs, state: State, moves: list[Move]) -> list[Move]:
@@ -171,7 +187,7 @@ def _distance_moves(model: Model) -> list[Move]:
     return moves
 
 
-def _scalar_moves(model: Model) -> list[Move]:
+def scalar_moves(model: Model, *, of_clock: bool = True) -> list[Move]:
     moves: list[Move] = []
     tree_prior = model.tree_prior
     of_tree_prior = [name for name in model.sampled if name in tree_prior.reads]
@@ -182,7 +198,7 @@ def _scalar_moves(model: Model) -> list[Move]:
             moves.append(ScalarGibbs(model, name, tree_prior, points))
         elif model.without_rates:
             moves.append(ScalarGibbs(model, name, None))
-        elif name in model.clock.reads:
+        elif of_clock and name in model.clock.reads:
             moves.append(ScalarGibbs(model, name, model.clock))
     if len(of_tree_prior) == 2:
         moves.append(PriorRidge(model))

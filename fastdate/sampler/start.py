@@ -4,6 +4,7 @@ import numpy as np
 from numpy.random import Generator
 
 from fastdate.arrays import Floats, Ints
+from fastdate.model.categories import RateCategories
 from fastdate.model.evidence import LatentEvidence
 from fastdate.model.likely_ages import likely_ages
 from fastdate.model.priors import Prior
@@ -73,7 +74,9 @@ def starting_state(problem: Problem, edges: list[int], rng: Generator) -> State:
         revision=np.zeros(chains, dtype=np.intp),
         scalars=scalars | model.evidence.start(chains, rng),
     )
-    if model.clock.rigid and model.latent:
+    if isinstance(model.clock, RateCategories):
+        state = model.clock.snap(state)
+    elif model.clock.rigid and model.latent:
         state = state.with_branch_distance(state.duration * scalars["rate"][:, None])
     suited = model.tree_prior.start(state)
     suited |= {name: _within(model.priors[name], suited[name]) for name in suited.keys() & scalars}

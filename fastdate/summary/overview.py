@@ -11,6 +11,7 @@ from fastdate.model.calibration import Calibration
 from fastdate.model.clocks import SIGMA_FLOOR
 from fastdate.model.coalescents import Skyline
 from fastdate.prepare.problem import Problem
+from fastdate.sampler.clades import Clades
 from fastdate.sampler.convergence import RHAT_LIMIT
 from fastdate.sampler.draws import Draws
 from fastdate.sampler.run import MIN_CHAINS, Outcome
@@ -46,12 +47,15 @@ def overview(problem: Problem, outcome: Outcome, trace: dict[str, Floats]) -> di
         "roots": _roots(draws),
         "calibrations": [_calibration(c, draws["calibrated"][..., i]) for i, c in enumerate(items)],
         "operators": {
-            name: {"acceptance": float(accepted / tried), "proposals": int(tried)}
-            for name, (accepted, tried) in outcome.tallies.items()
-            if tried
+            name: {"acceptance": float(accepted / max(tried, 1)), "proposals": int(tried)}
+            | ({"weight": float(weight / groups)} if groups else {})
+            for name, (accepted, tried, weight, groups) in outcome.tallies.items()
+            if tried or groups
         },
         "sweeps": {"warm_up": position.warm_up, "sampled": position.sweeps, "thin": draws.thin},
     }
+    if problem.model.free_topology:
+        summary["topology"] = _topology(draws.clades())
     if regression := problem.tips.regression:
         summary["temporal_signal"] = {
             "rate": regression.rate,
@@ -82,25 +86,44 @@ def _described(values: Floats) -> dict[str, Any]:
 
 def _roots(draws: Draws) -> list[dict[str, Any]]:
     edges, counts = np.unique(draws.root_keys(), return_counts=True)
+    tree, free = draws.model.tree, draws.model.free_topology
+
+    def entry(key: int) -> dict[str, Any]:
+        if not free:
+            return root_entry(tree, key)
+        return _side(tree.smaller_of(draws.clades().root_side(key)))
+
     return [
-        root_entry(draws.model.tree, int(edges[i]))
-        | {"probability": float(counts[i] / counts.sum())}
+        entry(int(edges[i])) | {"probability": float(counts[i] / counts.sum())}
         for i in np.argsort(-counts, kind="stable")
     ]
+
+
+def _topology(clades: Clades) -> dict[str, Any]:
+    """How well the chains agree, over the clades that a tenth of the draws have."""
+    by_chain = clades.held(np.flatnonzero(clades.frequency >= 0.1)).mean(axis=2)
+    return {
+        "clades": len(clades.frequency) - clades.tips,
+        "log_credibility": float(np.log(clades.frequency[clades.clade[clades.best]]).sum()),
+        "max_frequency_sd": float(by_chain.std(axis=1, ddof=1).max()),
+    }
+
+
+def _side(tips: list[str]) -> dict[str, Any]:
+    return {"tips": tips[:_LISTED_TIPS], "size": len(tips)}
 
 
 def root_entry(tree: UnrootedTree, edge: int) -> dict[str, Any]:
     """An edge by the tips on its smaller side; a polytomy by those off its largest branch."""
     if not tree.soft[edge]:
-        tips = tree.smaller_side(edge)
-        return {"tips": tips[:_LISTED_TIPS], "size": len(tips)}
+        return _side(tree.smaller_side(edge))
     rooting = tree.root_at(edge)
     inside = np.append(tree.group[:-1] == tree.group[tree.ends[edge, 0]], True)
     branches = np.flatnonzero(inside[rooting.parent] & ~inside)
     largest = branches[rooting.sizes[branches] == rooting.sizes[branches].max()]
     left_out = max(sorted(tree.names[tip] for tip in rooting.tips_below(node)) for node in largest)
     tips = sorted(set(tree.names) - set(left_out))
-    return {"tips": tips[:_LISTED_TIPS], "size": len(tips), "polytomy": len(branches)}
+    return _side(tips) | {"polytomy": len(branches)}
 
 
 def root_words(root: dict[str, Any]) -> str:

@@ -100,6 +100,10 @@ class UnrootedTree:
         """The sorted names on one side of an edge: the smaller, or else the alphabetical first."""
         below = np.zeros(self.tip_count, dtype=bool)
         below[self.reference.tips_below(self.reference.lower[edge])] = True
+        return self.smaller_of(below)
+
+    def smaller_of(self, below: Bools) -> list[str]:
+        """As `smaller_side`, for any split of the tips."""
         sides = [np.flatnonzero(s) for s in (below, ~below) if 2 * s.sum() <= self.tip_count]
         return min(sorted(self.names[tip] for tip in side) for side in sides)
 

@@ -1,0 +1,76 @@
+"""The standard moves of ages, which keep the rates and so change the distances."""
+
+import numpy as np
+from numpy.random import Generator
+
+from fastdate.arrays import Floats, Ints
+from fastdate.model.posterior import Model
+from fastdate.model.state import State
+from fastdate.moves.base import Metropolis
+from fastdate.moves.scale_ages import rescale_scalars
+
+
+def _older_child(state: State, node: Ints) -> Floats:
+    """The age of each chain's node's older child, or 0 for a tip."""
+    return (state.age.take(state.lower) * (state.upper == node[:, None])).max(axis=1)
+
+
+def _holding_rates(model: Model, state: State, moved: State) -> tuple[State, Floats]:
+    return model.carry(state, moved, np.zeros(state.lower.shape))
+
+
+class NodeAge(Metropolis):
+    """Proposal: move a node, or a tip of uncertain date, by a step in proportion to the room
+    between its parent and its older child. Acceptance ratio: the posterior's x the Jacobian of
+    `Model.carry`.
+    """
+
+    name = "Node age"
+    touches = 3
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        self.nodes = np.flatnonzero(model.free_nodes[:-1])
+        self.dates = np.full(len(model.free_nodes), np.inf)
+        self.dates[: model.tree.tip_count] = model.limits.tip_high - model.limits.tip_low
+
+    def propose(self, state: State, rng: Generator) -> tuple[State, Floats]:
+        chosen = self.nodes[rng.integers(len(self.nodes), size=len(state.age))]
+        node, age = state.layout.first_node + chosen, state.age.copy()
+        room = state.age.take(state.parent()[node]) - _older_child(state, node)
+        age.ravel()[node] += 0.2 * np.minimum(room, self.dates[chosen]) * self.jump(state, rng)
+        return _holding_rates(self.model, state, state.but(age=age))
+
+
+class RootAge(Metropolis):
+    """Proposal: multiply the root's margin over its older child by c, with log c a step.
+
+    Acceptance ratio: the posterior's x c x the Jacobian of `Model.carry`.
+    """
+
+    name = "Root age"
+    touches = 2
+
+    def propose(self, state: State, rng: Generator) -> tuple[State, Floats]:
+        step, age = 0.3 * self.jump(state, rng), state.age.copy()
+        age[:, -1] += np.expm1(step) * (age[:, -1] - _older_child(state, state.layout.root))
+        proposal, log_jacobian = _holding_rates(self.model, state, state.but(age=age))
+        return proposal, log_jacobian + step
+
+
+class UpDown(Metropolis):
+    """Proposal: multiply the free ages by c and divide the mean rate by it, with log c a step.
+
+    Acceptance ratio: the posterior's x c for each age x each scalar's factor x the Jacobian of
+    `Model.carry`.
+    """
+
+    name = "Up-down"
+    touches = np.inf
+
+    def propose(self, state: State, rng: Generator) -> tuple[State, Floats]:
+        model, step = self.model, 0.05 * self.jump(state, rng)
+        scalars, log_hastings = rescale_scalars(model, state, np.exp(step), np.exp(step))
+        moved = state.but(age=state.age * np.exp(step[:, None] * model.free_nodes), **scalars)
+        proposal, log_jacobian = _holding_rates(model, state, moved)
+        return proposal, log_hastings + log_jacobian + np.count_nonzero(model.free_nodes) * step

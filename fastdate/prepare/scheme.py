@@ -1,0 +1,35 @@
+"""Whether the chosen operators and rates suit the model."""
+
+from fastdate.errors import InputError
+from fastdate.model.categories import RateCategories
+from fastdate.model.clocks import Clock, IndependentClock
+from fastdate.options import Options
+from fastdate.prepare.messages import Messages
+from fastdate.tree.unrooted import UnrootedTree
+
+
+def clock_for_scheme(
+    options: Options, name: str, clock: Clock, tree: UnrootedTree, messages: Messages
+) -> Clock:
+    """The clock, in categories if they are asked for."""
+    given = options.departures
+    asked = " ".join(f"--{key} {given[key]}" for key in ("operators", "rates") if key in given)
+    if not asked:
+        return clock
+    if not isinstance(clock, IndependentClock):
+        raise InputError(
+            f"{asked} acts on independent branch rates, which the {name} clock does not have. Use "
+            "the lognormal, gamma or exponential clock, or --operators auto with --rates real."
+        )
+    if options.scheme == "auto":
+        messages.notes.append(
+            "--operators auto moves both rates and quantiles, so --rates quant changes nothing."
+        )
+    elif tree.soft.any():
+        raise InputError(
+            f"{asked} cannot resolve the tree's polytomies. Add --topology free, give a binary "
+            "tree, or use --operators auto with --rates real."
+        )
+    if options.scheme != options.operators:
+        messages.notes.append(f"With --rates cat, --operators auto is the {options.scheme} scheme.")
+    return RateCategories(clock) if options.rates == "cat" else clock
