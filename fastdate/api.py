@@ -1,8 +1,10 @@
 """The Python entry point."""
 
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from fastdate.errors import InputError
 from fastdate.options import File, Options
 from fastdate.prepare.problem import prepare
 from fastdate.result import Result
@@ -20,6 +22,11 @@ def date(tree: Any, *, resume: File | None = None, **options: Any) -> Result:
     Nothing is printed or written. Bad input raises `InputError`; a run that stops early returns
     a result whose `converged` is false.
     """
+    if unknown := sorted(options.keys() - {option.name for option in fields(Options)}):
+        raise InputError(
+            f"date() has no option {unknown[0]!r}. See docs/options.md; the options about output "
+            "belong to the result's write()."
+        )
     problem = prepare(tree, Options(**options))
     saved = None if resume is None else Checkpoint.load(Path(resume))
     return Result(problem, sample(problem, Hooks(), saved))

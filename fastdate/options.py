@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import TypeAlias
 
 from fastdate.errors import InputError
@@ -84,6 +84,11 @@ class Options:
         return {name: value for name, value in given.items() if value != getattr(Options, name)}
 
     def __post_init__(self) -> None:
+        for option in fields(self):
+            if getattr(self, option.name) is None:
+                object.__setattr__(self, option.name, option.default)
+        if not isinstance(self.outgroup, str | os.PathLike | None):
+            object.__setattr__(self, "outgroup", sorted(map(str, self.outgroup)))
         for name, choices in CHOICES.items():
             if (value := getattr(self, name)) is not None and value not in choices:
                 raise InputError(f"{flag(name)} cannot be {value!r}. Use {', '.join(choices)}.")

@@ -1,5 +1,7 @@
 """Dating with fossils."""
 
+import itertools
+
 import numpy as np
 import pytest
 from commands import QUICK, SIX, cli, refused, table, write
@@ -88,13 +90,25 @@ def test_a_conflict_is_no_error_if_another_root_removes_it(tmp_path):
     assert {tuple(root["tips"]) for root in roots} <= {("E",), ("F",), ("E", "F")}
 
 
-def test_a_polytomy_is_resolved_to_suit_the_bounds(tmp_path):
-    path = bounds(tmp_path, "AE\tA,E\t1\t2", "BC\tB,C\t5\t9", "AB\tA,B\t5\t9")
-    tree = "(A:0.1,B:0.1,C:0.1,D:0.1,E:0.1,F:0.3);"
-    result = fastdate.date(
-        tree, calibrations=path, outgroup="F", sites=20, ess=10, seed=1, max_time=1
-    )
-    assert 1 < result.summary["calibrations"][0]["mean"] < 2
+def stars():
+    for order in list(itertools.permutations("ABCDEF"))[::23]:
+        yield "(" + ",".join(f"{tip}:0.1" for tip in order) + ");"
+
+
+@pytest.mark.parametrize("outgroup", ["F", None])
+def test_a_polytomy_is_resolved_to_suit_the_bounds(tmp_path, outgroup):
+    path = bounds(tmp_path, "AB\tA,B\t1\t5", "CD\tC,D\t1\t5", "AC\tA,C\t8\t12")
+    for tree in stars():
+        problem = prepare(tree, Options(calibrations=path, outgroup=outgroup, sites=100))
+        state = Group(problem, 1, 0, [problem.best_root.edge]).state
+        assert np.isfinite(problem.model.log_density(state)).all()
+
+
+def test_a_fixed_age_in_a_polytomy_takes_the_smallest_clade(tmp_path):
+    path = bounds(tmp_path, "AB\tA,B\t5\t5")
+    for tree in stars():
+        problem = prepare(tree, Options(calibrations=path, sites=100))
+        assert problem.best_root.sizes[problem.model.calibrations.pinned] == [2]
 
 
 def test_minima_alone_are_refused_unless_a_rate_bounds_them(tmp_path):

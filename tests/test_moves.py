@@ -18,6 +18,7 @@ FILES = {
     "soft": "name\ttaxa\tage\nAB\tA,B\tlognormal(-0.5,0.5)\nCD\tC,D\tB(0.8,1.6)\n",
     "hard": "name\ttaxa\tmin\tmax\nAB\tA,B\t0.3\t0.9\nDE\tD,E\t0.2\t\n",
     "fixed": "name\ttaxa\tage\nDE\tD,E\t0.4\n",
+    "one": "name\ttaxa\tage\nAC\tA,C\tnormal(1,0.2)\n",
     "dates": "name\tdate\nA\t9.7\nB\t10\nC\t9.9\nD\t[9.4:10]\nE\t9.6\n",
 }
 SETTINGS = {
@@ -30,6 +31,11 @@ SETTINGS = {
     "root fixed": (FIVE, YULE | {"root_age": 1.2}),
     "root and rate fixed": (FIVE, YULE | {"root_age": 1.2, "rate": 1, "birth_rate": 1}),
     "soft bounds": (FIVE, YULE | {"calibrations": "soft"}),
+    "one calibration": (FIVE, YULE | {"calibrations": "one"}),
+    "root at a polytomy": (
+        "((A:0,B:0.5):0,(C:1,(D:1,E:0):0.5):0);",
+        YULE | {"sites": 2, "root": "keep"},
+    ),
     "hard bounds": (FIVE, YULE | {"calibrations": "hard"}),
     "fixed age": (FIVE, YULE | {"calibrations": "fixed"}),
     "prior only": (FIVE, YULE | {"calibrations": "soft", "prior_only": True}),
@@ -83,6 +89,8 @@ def test_each_move_keeps_the_posterior(draws, name):
         ("yule", "Big Pulley (long range)"),
         ("root fixed", "Big Pulley (long range, age held)"),
         ("root and rate fixed", "Big Pulley (long range, age held)"),
+        ("one calibration", "Big Pulley (long range, age held)"),
+        ("root fixed", "Root slide"),
         ("birth-death", "Tree prior ridge"),
         ("skyline", "Skyline block"),
         ("skyline", "Skyline stretch"),

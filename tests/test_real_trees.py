@@ -163,6 +163,31 @@ def test_an_outgroup_can_place_the_root_and_then_leave():
     assert "'A'" in result.summary["notes"][0]
 
 
+@pytest.mark.parametrize(
+    ("tree", "options"),
+    [
+        ("((A:0.1,B:0.1):0,(C:0.1,D:0.1):0);", {"root": "keep"}),
+        ("(O:0.5,A:0.1,B:0.1,C:0.1,D:0.1);", {"outgroup": "O", "drop_outgroup": True}),
+    ],
+)
+def test_a_root_at_a_polytomy_allows_every_resolution(tree, options):
+    result = fastdate.date(
+        tree, sites=100, prior_only=True, birth_rate=1, ess=500, seed=1, **options
+    )
+    on_tips = sum(r["probability"] for r in result.summary["roots"] if "polytomy" not in r)
+    assert on_tips == pytest.approx(2 / 3, abs=4.5 * np.sqrt(2 / 9 / 500))  # as under Yule
+
+
+def test_a_year_given_as_an_age_is_warned_of(outbreak):
+    options = {"dates": outbreak / "dates.tsv", "sites": 1500}
+    assert "give the age 30" in warnings(
+        outbreak / "tree.nwk", root_age="normal(1990,5)", **options
+    )
+    assert "younger than a tip" in warnings(
+        outbreak / "tree.nwk", root_age="normal(5,1)", **options
+    )
+
+
 def test_rsv2(examples):
     folder = examples / "rsv2"
     result = fastdate.date(

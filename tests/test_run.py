@@ -133,6 +133,19 @@ def test_a_fixed_root(root, tips):
     assert roots == [{"tips": tips, "size": len(tips), "probability": 1}]
 
 
+def test_none_means_the_default():
+    given = fastdate.date(SIX, clock=None, root=None, outgroup=None, ess=5, seed=1).summary
+    assert (given["settings"]["clock"], len(given["roots"]) > 1) == ("lognormal", True)
+    with pytest.raises(fastdate.InputError, match="no option 'colck'"):
+        fastdate.date(SIX, colck="gamma")
+
+
+def test_both_supports_at_a_drawn_root_are_kept():
+    tree = "((A:0.1,B:0.1)90:0.02,(C:0.07,D:0.07)80:0.05);"
+    dated = fastdate.date(tree, root="keep", sigma=0.2, ess=5, seed=1).tree
+    assert [dated.support[dated.parent[tip]] for tip in (0, 2)] == ["90", "80"]
+
+
 def test_a_root_age_on_an_uncertain_root_is_warned_of(tmp_path):
     assert "wrong split" in run(tmp_path, SIX, "--root-age", "normal(30,3)")[1].stderr
     assert not run(tmp_path, SIX, "--root-age", "normal(30,3)", "--outgroup", "C", "--force")[

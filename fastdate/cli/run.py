@@ -8,6 +8,7 @@ import click
 
 from fastdate.cli.options import PRIORS, Function, SectionedCommand, model_options
 from fastdate.cli.signals import graceful_stop
+from fastdate.errors import InputError
 from fastdate.options import Options
 
 
@@ -60,11 +61,12 @@ def run(
     )
     job.check()
     problem = prepare(tree, Options(**options))
+    display.warnings(problem.messages.warnings)
     if resume and not job.resumes and not quiet:
         click.echo(f"{job.folder} holds no checkpoint, so the run starts afresh.", err=True)
     with graceful_stop() as interrupted, display.progress(problem, quiet=quiet) as report:
         result = job.run(problem, report, interrupted)
-    display.warnings(result.warnings)
+    display.warnings(result.warnings[len(problem.messages.warnings) :])
     if not quiet:
         display.summary(result.summary, job.folder)
     sys.exit(0 if result.converged else 3)
@@ -88,9 +90,15 @@ def check(
     It takes the options of `run`, samples nothing and writes nothing.
     """
     from fastdate.cli import display
+    from fastdate.job import Job
     from fastdate.prepare.problem import prepare
 
     problem = prepare(tree, Options(**options))
+    job = Job(_folder(tree or options["alignment"] or "tree", output), force=force, resume=resume)
     display.warnings(problem.messages.warnings)
+    try:
+        job.check()
+    except InputError as error:
+        display.warnings([f"A run would stop here: {error}"])
     if not quiet:
-        display.plan(problem, _folder(tree or options["alignment"] or "tree", output))
+        display.plan(problem, job.folder)

@@ -46,7 +46,8 @@ def likely_ages(
     root = (np.arange(count), [rooting.edge for rooting in rootings])
 
     # The root may slide along its edge, which therefore resists only once it reaches an end.
-    duration, gap, reach = wished, np.zeros(count), 0.85 * wished[root]
+    duration, gap = wished, np.zeros(count)
+    reach = wished[root] * (1 - np.minimum(0.15, np.sqrt(variance[root])))
     for _ in range(_FITS):
         stiffness, rest = 1 / (variance * duration**2), duration * (1 + np.log(wished / duration))
         stiffness[root] = np.where(np.abs(gap) > reach, 1, 0.02) / (variance * wished**2)[root]

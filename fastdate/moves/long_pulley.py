@@ -29,8 +29,8 @@ class LongPulley(Metropolis):
     instead (`Model.carry`, which adds its Jacobian), and so the root's place is not drawn.
 
     A calibrated root's age can be kept. `root_age="keep"` draws no age. "restore" draws one, then
-    scales all times by c, and rates by 1 / c, to bring the root back; the ratio gains c for each
-    inner node and c^(power of time) for each scalar.
+    scales all times by c, and rates by 1 / c, to bring the first calibrated node back; the ratio
+    gains c for each inner node and c^(power of time) for each scalar.
     """
 
     tuned = False
@@ -138,14 +138,16 @@ class LongPulley(Metropolis):
             shares[state.layout.chain, path.edges] = shares[:, -1] = 0
             proposal, factor = model.carry(start, proposal, shares)
             log_hastings += factor
+        proposal = model.calibrations.follow(proposal)
         if self.root_age == "restore":
-            scale = old_age / age
+            held, node = state.age.take(state.landing[:, 0]), proposal.landing[:, 0]
+            scale = held / ages.take(node)
             ages = ages * scale[:, None]
-            ages[:, -1] = old_age
+            ages.put(node, held)
             scalars, factor = rescale_scalars(model, state, scale, scale)
             proposal = proposal.but(age=ages, **scalars)
             log_hastings += factor + (state.tip_count - 1) * np.log(scale)
-        return model.calibrations.follow(proposal), log_hastings
+        return proposal, log_hastings
 
     def _turn(
         self, path: RootPath, unit: Floats, expected: Floats, sd: Floats, rng: Generator

@@ -80,38 +80,39 @@ def feasible_root(
 ) -> tuple[UnrootedTree, Rooting]:
     """The preferred root among those that the bounds allow; polytomies are resolved to suit."""
     items, left, first = calibrations.items, allowed.copy(), None
-    regrouped: set[int] = set()
+    # The lower a maximum, the more it matters that its clade is small.
+    capped = sorted(
+        (item.prior.high, i) for i, item in enumerate(items) if item.prior.high < np.inf
+    )
+    # A fixed age stays on its node for good, so it takes the root only on clear evidence.
+    for item in items:
+        if item.prior.fixed is not None:
+            preference = preference - 2 * straddling(tree, item)
     while left.any():
         rooting = tree.root_at(int(np.flatnonzero(left)[preference[left].argmax()]))
         landing = calibrations.land(rooting.parent)
+        if capped and tree.soft.any():
+            nodes = np.where(landing == rooting.root, tree.ends[rooting.edge, 0], landing)
+            on_edge = (landing == rooting.root) & ~tree.soft[rooting.edge]
+            tree = tree.resolved([(nodes[i], items[i].tips) for _, i in capped if not on_edge[i]])
+            rooting = tree.root_at(rooting.edge)
+            landing = calibrations.land(rooting.parent)
         conflict = find_room(rooting, items, landing, tip_low, tip_high).conflict
         if conflict is None:
             return tree, rooting
         cap, floor = conflict
-        if cap not in regrouped and (grouped := _regroup(tree, rooting, items[cap], landing[cap])):
-            tree = grouped
-            regrouped.add(cap)
-            continue
         first = first or conflict
         older = items[floor].tips if floor < len(items) else (floor - len(items),)
-        left &= _escapes(tree, items[cap].tips, older)
+        # Next to a polytomy, another root may bring another resolution too.
+        left &= _escapes(tree, items[cap].tips, older) | tree.around(landing[cap])
         left[rooting.edge] = False
     assert first is not None
     raise InputError(_conflict_message(tree, items, tip_low, first, allowed.sum() > 1))
 
 
-def _regroup(
-    tree: UnrootedTree, rooting: Rooting, item: Calibration, node: int
-) -> UnrootedTree | None:
-    """Resolve the polytomy at a calibrated node so that its clade is as small as can be."""
-    inside = tree.group == tree.group[node]
-    if not item.tips or inside.sum() == 1:
-        return None
-    member = np.isin(np.arange(tree.tip_count), item.tips).astype(float)
-    wanted = inside[rooting.parent] & ~inside & (rooting.sum_below(member) > 0)
-    tips = np.flatnonzero(rooting.sum_above(wanted.astype(float))[: tree.tip_count])
-    found = tree.with_split(tips.tolist())
-    return tree.resolved_as(found[0]) if found else None
+def straddling(tree: UnrootedTree, item: Calibration) -> Bools:
+    """The real edges on which a root would be the calibrated node itself."""
+    return (tree.beyond(item.tips) > 0).all(axis=1) & ~tree.soft
 
 
 def _escapes(tree: UnrootedTree, capped: tuple[int, ...], older: tuple[int, ...]) -> Bools:

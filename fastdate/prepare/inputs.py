@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from fastdate.arrays import Bools
 from fastdate.errors import InputError
 from fastdate.io.calibrations import calibrations_in_tree, read_calibrations
 from fastdate.io.dates import TipDates, dates_from_names, read_dates
@@ -45,8 +46,8 @@ class Inputs:
             return None
         return Aligned(self.drawn, self.options, self.messages, self.lenient)
 
-    def tree(self) -> tuple[UnrootedTree, float | None, int | None]:
-        """The tree, the site count (None for exact distances) and the root edge if it is fixed."""
+    def tree(self) -> tuple[UnrootedTree, float | None, Bools]:
+        """The tree, the site count (None for exact distances) and the edges open to the root."""
         options, messages = self.options, self.messages
         sites: float | None
         if self.aligned:
@@ -69,28 +70,39 @@ class Inputs:
                 messages.notes.append(
                     "The tree is drawn with a root, which is ignored. --root keep would keep it."
                 )
-            return tree, sites, None
-        return tree, sites, tree.drawn_root if options.root == "keep" else midpoint_edge(tree)
+            return tree, sites, np.ones(len(tree.length), dtype=bool)
+        edge = tree.drawn_root if options.root == "keep" else midpoint_edge(tree)
+        assert edge is not None
+        # A root on a null branch says no more than that it is at that polytomy.
+        return (
+            tree,
+            sites,
+            tree.around(tree.ends[edge, 0]) if tree.soft[edge] else _only(tree, edge),
+        )
 
     def _with_outgroup(
         self, tree: UnrootedTree, sites: float | None
-    ) -> tuple[UnrootedTree, float | None, int | None]:
+    ) -> tuple[UnrootedTree, float | None, Bools]:
         assert self.options.outgroup is not None
         tips = read_outgroup(self.options.outgroup, tree.names, lenient=self.lenient)
         if not tips:
             self.messages.warnings.append("The tree has no outgroup tip, so its root is sampled.")
-            return tree, sites, None
+            return tree, sites, np.ones(len(tree.length), dtype=bool)
         tree, edge = outgroup_edge(tree, tips)
         if not self.options.drop_outgroup:
-            return tree, sites, edge
+            return tree, sites, _only(tree, edge)
         if tree.tip_count - len(set(tips)) < 3:
             raise InputError("--drop-outgroup would leave fewer than three tips. Leave it out.")
         rooting = tree.root_at(edge)
         top = next(node for node in tree.ends[edge] if tips[0] not in rooting.tips_below(node))
         dropped = listed([tree.names[tip] for tip in tips])
         self.messages.notes.append(f"The outgroup placed the root, and is not dated: {dropped}.")
+        merged = tree.group[rooting.children[top]] == tree.group[top]
         tree = unroot(tree.subtree(rooting, top))
-        return tree.collapse(tree.length == 0), sites, tree.drawn_root
+        assert tree.drawn_root is not None
+        edge, node = tree.drawn_root, tree.ends[tree.drawn_root, merged.argmax()]
+        tree = tree.collapse(tree.length == 0)
+        return tree, sites, tree.around(node) if merged.any() else _only(tree, edge)
 
     def _sites(self) -> float | None:
         options, notes = self.options, self.messages.notes
@@ -156,6 +168,10 @@ class Inputs:
             prior = parse_prior(options.root_age, what="--root-age", age=True)
             items.append(Calibration("root", (), prior, "--root-age"))
         return items
+
+
+def _only(tree: UnrootedTree, edge: int) -> Bools:
+    return np.arange(len(tree.length)) == edge
 
 
 def load_tree(source: Any, options: Options) -> tuple[DrawnTree, str | None]:

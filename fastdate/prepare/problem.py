@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from fastdate.arrays import Ints
 from fastdate.errors import InputError
+from fastdate.io.names import listed
 from fastdate.machine import one_blas_thread
 from fastdate.model.clocks import StrictClock
 from fastdate.model.coalescents import Skyline
@@ -22,6 +22,7 @@ from fastdate.options import Options
 from fastdate.prepare.free_topology import blaming_the_start, check_calibrations
 from fastdate.prepare.hard_bounds import feasible_root
 from fastdate.prepare.inputs import Inputs, load_tree
+from fastdate.prepare.landing import check_landing
 from fastdate.prepare.messages import Messages
 from fastdate.prepare.rooting import RootScores, score_roots
 from fastdate.prepare.scale import Scale, choose_clock, choose_tree_prior, rough_scale, scalar_prior
@@ -82,10 +83,7 @@ def prepare(
     """Read and check every input. With `lenient`, files may name tips that the tree lacks."""
     messages = Messages()
     inputs = Inputs(*load_tree(source, options), options, messages, lenient, beside)
-    tree, sites, fixed_root = inputs.tree()
-    allowed = np.full(len(tree.length), fixed_root is None)
-    if fixed_root is not None:
-        allowed[fixed_root] = True
+    tree, sites, allowed = inputs.tree()
     dates = inputs.dates(tree.names)
     tips = tip_ages(tree, dates, allowed, messages, forget_outliers=options.forget_outliers)
     items = inputs.calibrations(tree.names, tips.present)
@@ -103,9 +101,21 @@ def prepare(
         )
     landing = calibrations.land(rooting.parent)
     calibrations.pin(landing)
-    _check_landing(calibrations, landing, rooting, fixed_root is None, messages)
+    check_landing(tree, items, landing, rooting, scores.weights(allowed), tips, messages)
     length = rooting.by_node(tree.length, scores.share[rooting.edge])
     scale = rough_scale(rooting, length, items, landing, tips, scalar_prior(options, "rate"))
+
+    if scale.relative and options.time_unit:
+        messages.warnings.append(
+            "--time-unit has no effect, because nothing sets the time scale. Give --root-age, "
+            "--rate, --calibrations or --dates."
+        )
+    unbounded = [tree.names[tip] for tip in np.flatnonzero(np.isinf(tips.high))]
+    if options.prior_only and unbounded:
+        raise InputError(
+            "--prior-only: with no lengths to go by, a tip without an earliest date could be of "
+            f"any age. Give a range to {listed(unbounded)}."
+        )
 
     clock_name, clock, priors = choose_clock(options, scale)
     prior_name, tree_prior, tree_priors = choose_tree_prior(options, scale, tips)
@@ -157,27 +167,3 @@ def _score(tree: UnrootedTree, sites: float | None, tips: TipAges, options: Opti
     pace = rate.centre if rate else max(regression.rate, 0) if regression else 0
     mean, variance = guess_tip_ages(tips.low, tips.high)
     return score_roots(tree, sites, mean * pace, variance * pace**2)
-
-
-def _check_landing(
-    calibrations: Calibrations, landing: Ints, rooting: Rooting, sampled: bool, messages: Messages
-) -> None:
-    first: dict[int, int] = {}
-    for index, (item, node) in enumerate(zip(calibrations.items, landing.tolist(), strict=True)):
-        other = calibrations.items[first.setdefault(node, index)]
-        if first[node] != index:
-            always = not sampled or set(item.tips) == set(other.tips)
-            messages.warnings.append(
-                f"The calibrations {other.name!r} ({other.where}) and {item.name!r} ({item.where}) "
-                f"{'always share a node' if always else 'share a node at the likeliest root'}, "
-                "so their densities multiply. Keep one, unless that is meant."
-            )
-        if sampled and item.tips and item.prior.fixed is not None:
-            messages.notes.append(
-                f"{item.name!r} is fixed, which allows only the roots that keep it on the "
-                + (
-                    "root."
-                    if node == rooting.root
-                    else f"same node, of {rooting.sizes[node]} tips."
-                )
-            )

@@ -160,6 +160,11 @@ def choose_tree_prior(
                 "or leave it out."
             )
     priors = {key: scalar_prior(options, key) or defaults[key] for key in _SCALARS_OF[name]}
+    if name == "exponential" and abs(priors["growth_rate"].centre) * scale.root_age > 200:
+        raise InputError(
+            f"--growth-rate {priors['growth_rate'].text} is impossible over a tree about "
+            f"{scale.root_age:.3g} old. Give it per time unit, in the unit of the ages."
+        )
     if name != "skyline":
         kinds = {"yule": Yule, "birth-death": BirthDeath, "constant": ConstantSize}
         return name, kinds.get(name, ExponentialGrowth)(), priors

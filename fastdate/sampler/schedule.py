@@ -27,6 +27,7 @@ from fastdate.moves.polytomy_swap import PolytomySwap, RootSwap
 from fastdate.moves.prior_ridge import PriorRidge
 from fastdate.moves.renumber import Renumber
 from fastdate.moves.root_draw import RootDraw
+from fastdate.moves.root_slide import RootSlide
 from fastdate.moves.scalar_gibbs import ScalarGibbs
 from fastdate.moves.scale_ages import ScaleAges
 from fastdate.moves.simple_distance import SimpleDistance
@@ -143,8 +144,9 @@ def _root_moves(springs: Springs, state: State) -> list[Move]:
     if relaxed:
         moves.append(SmallPulley(model))
     # Root Draw's guide knows nothing of calibrations.
-    if relaxed and all(item.tips for item in model.calibrations.items) and free_age:
-        moves.append(RootDraw(model))
+    if relaxed:
+        calibrated = (state.landing == state.layout.root[:, None]).any()
+        moves.append(RootSlide(model) if calibrated else RootDraw(model))
     if model.limits.root_edges.sum() == 1:
         return moves
 
@@ -166,12 +168,12 @@ def _weak(springs: Springs) -> bool:
 def _root_age_forms(model: Model, state: State) -> list[Literal["draw", "keep", "restore"]]:
     calibrations = model.calibrations
     at_root = (state.landing == state.layout.root[:, None]).any(axis=0)
-    if not at_root.any():
-        return ["draw"]
-    # A tree held only at its root can stretch to fit a new root, if the rate is free to follow.
-    stretches = at_root.all() and not model.limits.serial
+    # A tree held at one node can stretch to fit a new root, if the rate is free to follow.
+    stretches = len(calibrations) == 1 and not model.limits.serial
     if stretches and "rate" in model.sampled and not model.without_rates:
         return ["restore"]
+    if not at_root.any():
+        return ["draw"]
     return ["keep"] if calibrations.fixed[at_root].any() else ["draw", "keep"]
 
 

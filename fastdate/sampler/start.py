@@ -40,6 +40,8 @@ def starting_state(problem: Problem, edges: list[int], rng: Generator) -> State:
         name: _within(prior, guesses.get(name, prior.centre) * factor)
         for (name, prior), factor in zip(model.priors.items(), scatter, strict=True)
     }
+    if "turnover" in model.sampled:
+        scalars["turnover"][scalars["turnover"] >= 1] = model.priors["turnover"].centre
     distance, count = tree.length, np.full(len(tree.length), np.inf)
     if isinstance(model.evidence, LatentEvidence):
         count = model.evidence.count

@@ -101,7 +101,8 @@ def summary_tree(draws: Draws, node_ess: Floats) -> TimeTree:
     posterior = np.clip(1 - RootedTree(parent).sum_below(within), 0, 1)
     posterior[-1] = 1
     support, label = [""] * size, [""] * size
-    supports = [*source.support, source.support[edge]]
+    second = source.second_support if edge == source.drawn_root else ""
+    supports = [*source.support, second or source.support[edge]]
     for node, branch in zip(below.tolist(), kept.tolist(), strict=True):
         support[node] = supports[branch] if node >= source.tip_count else ""
     for node, name in source.node_names.items():

@@ -1,6 +1,7 @@
 """The unrooted binary tree that every run starts from."""
 
 import re
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -48,6 +49,7 @@ class UnrootedTree:
     support: list[str]  # per edge
     node_names: dict[int, str]
     drawn_root: int | None  # the edge on which the file drew a root, if it drew one
+    second_support: str = ""  # on that root's second branch, which may differ from the first's
 
     @property
     def tip_count(self) -> int:
@@ -107,60 +109,77 @@ class UnrootedTree:
         sides = [np.flatnonzero(s) for s in (below, ~below) if 2 * s.sum() <= self.tip_count]
         return min(sorted(self.names[tip] for tip in side) for side in sides)
 
+    def around(self, node: int) -> Bools:
+        """The edges that touch a node or its polytomy."""
+        return (self.group[self.ends] == self.group[node]).any(axis=1)
+
+    def beyond(self, tips: Sequence[int] | Ints) -> Floats:
+        """(edges, 2): how many of these tips each end of each edge sees across that edge."""
+        member = np.zeros(self.tip_count)
+        member[list(tips)] = 1
+        lower = self.reference.lower[:-1, None]
+        inside = self.reference.sum_below(member)[lower]
+        return np.where(self.ends != lower, inside, member.sum() - inside)
+
     def collapse(self, null: Bools) -> "UnrootedTree":
         """Set the null edges' lengths to zero, and merge the inner ones into polytomies."""
         length = np.where(null, 0.0, self.length)
-        merged = replace(self, length=length, soft=self.soft | (null & self.inner))
-        if not merged.soft.any():
-            return merged
-        # ML programs resolve a polytomy as a ladder, from which ages would start far too old.
-        # Resolve each evenly instead: its nodes take two branches each, from a queue that their
-        # own soft edges join.
-        ends, group = self.ends.copy(), merged.group
-        members: dict[int, list[int]] = {int(key): [] for key in group[ends[merged.soft, 0]]}
-        queues: dict[int, list[int]] = {key: [] for key in members}
-        for node in np.flatnonzero(np.isin(group, list(members))).tolist():
-            members[group[node]].append(node)
-        places = np.arange(ends.size).reshape(-1, 2)
-        for place in [*places[~merged.soft].ravel().tolist(), *places[merged.soft, 1].tolist()]:
-            queues.get(group[self.ends.flat[place]], []).append(place)
-        for key, nodes in members.items():
-            ends.flat[queues[key]] = [*np.repeat(nodes, 2), nodes[-1]]
-            ends.flat[np.array(queues[key][len(nodes) + 2 :]) - 1] = nodes[:-1]
-        return replace(merged, ends=ends)
+        return replace(self, length=length, soft=self.soft | (null & self.inner)).resolved()
+
+    def resolved(self, wishes: Sequence[tuple[int, Sequence[int]]] = ()) -> "UnrootedTree":
+        """The tree with each polytomy resolved afresh.
+
+        A wish names a node of a polytomy and some tips. The branches that lead to those tips are
+        joined first, wish by wish. The rest are joined evenly: from the ladders that ML programs
+        make, ages would start far too old.
+        """
+        if not self.soft.any():
+            return self
+        ends, group = self.ends.copy(), self.group
+        nodes: dict[int, list[int]] = {}
+        for node in np.flatnonzero(np.bincount(group)[group] > 1).tolist():
+            nodes.setdefault(group[node], []).append(node)
+        # Ends of edges, by their place in the flat array, wait in a queue to be given a node.
+        # Each knows which of the polytomy's own branches lie behind it.
+        queues: dict[int, dict[int, list[int]]] = {key: {} for key in nodes}
+        unused: dict[int, list[int]] = {key: [] for key in nodes}
+        for place in np.flatnonzero(np.isin(group[ends], list(nodes))).tolist():
+            if not self.soft[place // 2]:
+                queues[group[ends.flat[place]]][place] = [place]
+            elif place % 2:
+                unused[group[ends.flat[place]]].append(place)
+
+        def join(key: int, places: list[int]) -> None:
+            waiting, queue = deque(places), queues[key]
+            while len(waiting) > 1 and unused[key]:
+                a, b, stem = waiting.popleft(), waiting.popleft(), unused[key].pop()
+                ends.flat[[a, b, stem - 1]] = nodes[key].pop()
+                queue[stem] = queue.pop(a) + queue.pop(b)
+                waiting.append(stem)
+
+        for node, tips in wishes:
+            if (key := group[node]) in queues:
+                leads = self.beyond(tips).ravel()
+                join(key, [place for place, behind in queues[key].items() if leads[behind].any()])
+        for key, queue in queues.items():
+            join(key, list(queue))
+            ends.flat[list(queue)] = nodes[key]
+        return replace(self, ends=ends)
 
     def with_split(self, tips: Sequence[int]) -> tuple["UnrootedTree", int] | None:
         """The edge that parts these tips from the rest, made by resolving a polytomy if need be."""
-        member = np.zeros(self.tip_count)
-        member[list(tips)] = 1
-        rooting, total = self.reference, member.sum()
-        lower = rooting.lower[:-1]
-        inside, size = rooting.sum_below(member)[lower], rooting.sizes[lower]
-        # Members and tips beyond each end of each edge, as seen from that end.
-        looks_down = self.ends != lower[:, None]
-        members = np.where(looks_down, inside[:, None], total - inside[:, None])
-        beyond = np.where(looks_down, size[:, None], self.tip_count - size[:, None])
-        found = np.flatnonzero(((members == total) & (beyond == total)).any(axis=1))
+        members, every = self.beyond(tips), self.beyond(range(self.tip_count))
+        found = np.flatnonzero(((members == len(set(tips))) & (members == every)).any(axis=1))
         if len(found):
             soft = self.soft.copy()
             soft[found[0]] = False
             return replace(self, soft=soft), int(found[0])
-
+        # A polytomy will do if each of its branches leads only to members, or to none.
         group = self.group[self.ends]
-        mixed = ~self.soft[:, None] & (members > 0) & (members < beyond)
+        mixed = ~self.soft[:, None] & (members > 0) & (members < every)
         for polytomy in np.setdiff1d(group[self.soft], group[mixed]):
-            edges, side = np.nonzero((group == polytomy) & ~self.soft[:, None])
-            order = np.argsort(members[edges, side] > 0, kind="stable")
-            nodes = np.flatnonzero(self.group == polytomy)
-            ends = self.ends.copy()
-            ends[edges[order], side[order]] = np.pad(nodes, 1, mode="edge")
-            ends[self.soft & (group[:, 0] == polytomy)] = np.column_stack([nodes[:-1], nodes[1:]])
-            return replace(self, ends=ends).with_split(tips)
+            return self.resolved([(polytomy, tips)]).with_split(tips)
         return None
-
-    def resolved_as(self, other: "UnrootedTree") -> "UnrootedTree":
-        """This tree, with its polytomies still soft but resolved as in the other."""
-        return replace(self, ends=other.ends)
 
     def subtree(self, rooting: Rooting, top: int) -> DrawnTree:
         """The clade under `top`, drawn with its root there."""
@@ -196,7 +215,7 @@ def unroot(drawn: DrawnTree) -> UnrootedTree:
     top = 0
     while len(children[top]) == 1:
         top = children[top][0]
-    drawn_root = None
+    drawn_root, support_b = None, ""
     for node in range(len(parent) - 1, top - 1, -1):
         if node in number:
             stems[node] = (number[node], length[node], False, "")
@@ -222,5 +241,12 @@ def unroot(drawn: DrawnTree) -> UnrootedTree:
     first_ends, second_ends, lengths, soft, supports = zip(*edges, strict=True)
     ends = np.column_stack([first_ends, second_ends])
     return UnrootedTree(
-        drawn.names, ends, np.array(lengths), np.array(soft), list(supports), node_names, drawn_root
+        drawn.names,
+        ends,
+        np.array(lengths),
+        np.array(soft),
+        list(supports),
+        node_names,
+        drawn_root,
+        support_b,
     )
