@@ -23,13 +23,13 @@ class KeptSequences(Sequences):
 
     def __init__(self, model: PartitionedModel, ends: Ints) -> None:
         super().__init__(model, ends)
-        self._processes: tuple[bytes, list[Process]] = (b"", [])
+        self._processes: tuple[object, list[Process]] = (None, [])
 
     def log_likelihood(self, state: State) -> Floats:
         distance, vector = state.branch_distance, state.scalars[VECTOR]
         possible = ((distance > 0) & (distance < np.inf) & (state.duration > 0)).all(axis=1)
-        if self._processes[0] != vector.tobytes():
-            self._processes = (vector.tobytes(), self.model.processes(vector))
+        if self._processes[0] != (key := (len(vector), vector.tobytes())):
+            self._processes = (key, self.model.processes(vector))
         pruners = [
             Pruner(sites_of(self.model, partition), process, distance)
             for partition, process in enumerate(self._processes[1])
