@@ -99,15 +99,16 @@ class Surrogate(LatentEvidence):
         memory["count"] = memory["count"].copy()
         memory["count"][coupled] += np.nan_to_num((true - ours).mean(axis=0))
 
-    def tether(self, state: State, strength: float, rng: Generator) -> None:
+    def tether(self, state: State, strength: Floats | float, rng: Generator) -> None:
         """Hold the distances near the state's, for when the likeness is good only over short steps.
 
-        Each edge gets a variable w ~ Gamma(a, rate a d), whose density is a Poisson form in d.
-        It is an extra factor of the posterior as well, so it cancels in the correction.
+        `strength` may be (chains, edges). Each edge gets a variable w ~ Gamma(a, rate a d), whose
+        density is a Poisson form in d. It is an extra factor of the posterior as well, so it
+        cancels in the correction.
         """
         state.memo.pop(self.name, None)
         self._leash = (0.0, 0.0)
-        if strength > 0:
+        if np.any(strength > 0):
             shape = strength * (self.count + 1)
             self._leash = (shape, rng.gamma(shape, size=state.distance.shape) / state.distance)
 

@@ -25,8 +25,8 @@ class NarrowExchange(Metropolis):
 
     Proposal: choose D among the inner nodes that are older than their siblings, and A among its two
     children. With `focused`, D's chance falls with its branch's distance, since only short
-    branches are in doubt. Acceptance ratio: the posterior's x D's chance after over before x the
-    Jacobian of `Model.carry`.
+    branches are in doubt, and the root is left to the pulleys. Acceptance ratio: the posterior's
+    x D's chance after over before x the Jacobian of `Model.carry`.
 
     Where E is the root, only the root moves. A fixed topology allows no other E.
     """
@@ -38,8 +38,8 @@ class NarrowExchange(Metropolis):
 
     def __init__(self, model: Model, *, focused: bool = False) -> None:
         super().__init__(model)
-        self._short = float(np.quantile(model.tree.length, 0.1)) if focused else None
-        self._root_moves = bool(model.limits.root_edges.sum() > 1)
+        self._short = float(np.quantile(model.tree.length, 0.15)) if focused else None
+        self._root_moves = bool(model.limits.root_edges.sum() > 1) and not focused
 
     def _chances(self, state: State) -> Floats:
         """(chains, inner nodes but the root). All zero in a chain that has no choice."""
@@ -51,7 +51,7 @@ class NarrowExchange(Metropolis):
             allowed &= state.age[:, inner] > state.age.take(state.lower.take(state.sibling(branch)))
         weight = allowed.astype(float)
         if self._short is not None:
-            weight /= self._short**3 + state.branch_distance.take(branch) ** 3
+            weight /= 1 + (state.branch_distance.take(branch) / self._short) ** 4
         return weight / np.maximum(weight.sum(axis=1, keepdims=True), 1e-300)
 
     def propose(self, state: State, rng: Generator) -> tuple[State, Floats]:

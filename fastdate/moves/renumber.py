@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from fastdate.arrays import Ints
+from fastdate.arrays import Bools, Ints
 from fastdate.model.posterior import Model
 from fastdate.model.state import State
 from fastdate.moves.base import Move
@@ -33,6 +33,13 @@ class Renumber(Move):
         keys = [tip_keys(tips)[rooting.tips_below(node)].sum() for node in rooting.lower[:-1]]
         self.known = split_keys(np.array(keys), tips)
         self.by_key = self.known.argsort()
+
+    def disturbed(self, state: State) -> Bools:
+        """(chains, edges): the edges whose splits the starting tree lacks, and their neighbours."""
+        ends = state.ends() + state.layout.first_node[:, None, None]
+        touched = np.zeros(state.age.size, dtype=bool)
+        touched[ends[_splits(state) != self.known]] = True
+        return touched[ends].any(axis=2)
 
     def step(self, state: State, rng: Generator) -> State:
         splits, layout = _splits(state), state.layout

@@ -6,17 +6,20 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
+from fastdate.arrays import Floats
 from fastdate.model.posterior import Model
 from fastdate.model.sequences import VECTOR, Sequences
 from fastdate.model.state import State
 from fastdate.model.surrogate import Surrogate
 from fastdate.moves.base import Move, metropolis
+from fastdate.moves.renumber import Renumber
 from fastdate.moves.springs import Springs
 
 # Fewer runs than this passing, their steps are shortened.
 _LEAST_ACCEPTANCE = 0.25
 # The surrogate is fitted again if the mean has moved by this mean square, in standard deviations.
 _STALE = 0.2
+_DISTURBED = 3.0  # the strength of the tether where the topology is not the one fitted
 _RECENT = 48  # draws kept to level the surrogate
 
 
@@ -43,6 +46,7 @@ class SurrogateRun(Move):
         self.springs = Springs(replace(model, evidence=self.surrogate), state)
         self.moves = inner(self.springs, state)
         self.parts = {"springs": self.springs} | {move.name: move for move in self.moves}
+        self._numbers = Renumber(model) if model.free_topology else None
         # Where a pass is dear, it should be worth more.
         self.rounds = 1 if model.evidence.cost < 1000 else 2
         self.memory |= {
@@ -77,12 +81,16 @@ class SurrogateRun(Move):
             self.surrogate.fit(np.exp(mean[:edges]), mean[edges:], self.model.tree.soft)
             memory |= {"fitted": np.ones(()), "log_step": np.zeros(())}
         # The first window's draws still show where the chains began.
-        if not first and not self.model.topology_varies:
+        if not first and not self.model.tree.soft.any():
             self.surrogate.level(memory["recent"])
 
     def step(self, state: State, rng: Generator) -> State:
         surrogate, evidence = self.surrogate, self.model.evidence
-        surrogate.tether(state, float(self.step_size) ** -2 - 1, rng)
+        strength: Floats | float = float(self.step_size) ** -2 - 1
+        if self._numbers:
+            # The surrogate knows nothing of a split that the starting tree lacks.
+            strength = strength + _DISTURBED * self._numbers.disturbed(state)
+        surrogate.tether(state, strength, rng)
         proposal = state
         for backward in (False, True) * self.rounds:
             for move in self.moves[:: -1 if backward else 1]:

@@ -14,6 +14,7 @@ from fastdate.io.names import TipNames, listed, read_outgroup
 from fastdate.io.partitions import read_partitions
 from fastdate.io.text import shown
 from fastdate.likelihood.alignment import Alignment
+from fastdate.likelihood.climb import climb
 from fastdate.likelihood.partitioned import Partition, PartitionedModel
 from fastdate.likelihood.spelling import DEFAULT_MODELS, parse_model
 from fastdate.likelihood.walk import chains_abreast, partial_size
@@ -73,6 +74,11 @@ class Aligned:
             tree = joined_tree(model, tree.names, outgroup)
         else:
             tree = found[0]
+        if self.drawn.source == UNJOINED:
+            movable = tree.inner.copy()
+            if outgroup and (found := tree.with_split(outgroup)):
+                movable[found[1]] = False
+            tree = replace(tree, ends=climb(model, tree.ends, movable))
         return replace(tree, soft=np.zeros_like(tree.soft))
 
     def evidence(self, tree: UnrootedTree) -> Sequences:

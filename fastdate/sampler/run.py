@@ -67,7 +67,11 @@ def group_sizes(problem: Problem) -> list[int]:
     """
     options, model = problem.options, problem.model
     cost = 2 * model.tree.tip_count + model.evidence.cost
-    chains = options.chains or 2 * int(min(max(options.ess / 32, 6), 32, 4000 / cost))
+    most = 32
+    if model.free_topology or options.scheme != "auto":
+        # Each chain has a long warm-up, and most of a proposal's overhead is the group's.
+        most, cost = 4, cost / 2
+    chains = options.chains or 2 * int(min(max(options.ess / 32, 6), most, 4000 / cost))
     chains = max(chains, MIN_CHAINS)
     groups = min(chains, 1 if chains * cost < 2400 else 2 if chains * cost < 30_000 else 8)
     return [len(part) for part in np.array_split(np.arange(chains), groups)]

@@ -40,7 +40,7 @@ from fastdate.moves.surrogate_run import SurrogateRun
 
 _FEW = 2  # substitutions on a branch
 _CYCLES = 4
-_EXCHANGES = 0.7  # in a sweep, for each tip
+_EXCHANGES = 0.35  # in a sweep, for each tip
 
 
 def schedule(springs: Springs, state: State) -> list[Move]:
@@ -55,7 +55,10 @@ def schedule(springs: Springs, state: State) -> list[Move]:
     moves += _alignment_moves(model, state) if aligned else _distance_moves(model)
     # Beside a surrogate run they are cheap, and a skyline's sizes would lag behind the ages.
     repeats = 3 if aligned and isinstance(model.tree_prior, Skyline) else 1
-    moves += _exchanges(model) if model.free_topology else []
+    if model.free_topology:
+        # Rival topologies differ in their roots too, and the pulleys cost no likelihood.
+        pulleys = [move for move in moves if isinstance(move, LongPulley | ConstantDistance)]
+        moves += _exchanges(model) + pulleys
     return moves + scalar_moves(model) * repeats + _cycles(springs, state, moves)
 
 
@@ -77,8 +80,10 @@ def _cycles(springs: Springs, state: State, moves: list[Move]) -> list[Move]:
     cycle: list[Move] = []
     turns = 1
     loose = (springs.count < _FEW).mean() > 0.25
-    if loose and not isinstance(model.clock, AutocorrelatedClock):
-        cycle.append(NodeSlide(springs))
+    slides = not isinstance(model.clock, AutocorrelatedClock)
+    if slides and (loose or not model.clock.rigid):
+        cycle.append(NodeSlide(springs, always=bool(loose)))
+    if slides and loose:
         cycle += [move for move in moves if isinstance(move, MarginScale)]
         turns = min(1 + model.tree.tip_count // 50, _CYCLES)
         for move in moves:
