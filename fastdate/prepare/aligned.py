@@ -32,10 +32,10 @@ _SATURATED = 3.0  # substitutions per site
 
 class Aligned:
     def __init__(
-        self, drawn: DrawnTree, options: Options, messages: Messages, lenient: bool = False
+        self, drawn: DrawnTree, options: Options, messages: Messages, lenient: bool, improve: bool
     ) -> None:
         assert options.alignment is not None
-        self.free, self.lenient = options.topology == "free", lenient
+        self.free, self.lenient, self.improve = options.topology == "free", lenient, improve
         # Such runs make many local proposals, and keep each chain's partials for them.
         self.keeps = self.free or options.scheme != "auto"
         self.drawn, self.options, self.messages = drawn, options, messages
@@ -58,7 +58,10 @@ class Aligned:
         return replace(tree, length=np.where(tree.soft, 0, evidence.peak.distance))
 
     def _start(self, tree: UnrootedTree) -> UnrootedTree:
-        """Where a free topology starts: a binary tree that has the outgroup as a clade."""
+        """Where a free topology starts: a binary tree that has the outgroup as a clade.
+
+        The surrogate is fitted to it, so the nearer it is to the likely trees, the faster the run.
+        """
         options, outgroup = self.options, []
         if options.outgroup is not None:
             outgroup = read_outgroup(options.outgroup, tree.names, lenient=self.lenient)
@@ -74,8 +77,10 @@ class Aligned:
             tree = joined_tree(model, tree.names, outgroup)
         else:
             tree = found[0]
-        if self.drawn.source == UNJOINED:
+        if self.improve:
             movable = tree.inner.copy()
+            if options.root == "keep" and tree.drawn_root is not None:
+                movable[tree.drawn_root] = False
             if outgroup and (found := tree.with_split(outgroup)):
                 movable[found[1]] = False
             tree = replace(tree, ends=climb(model, tree.ends, movable))

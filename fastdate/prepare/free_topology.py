@@ -49,13 +49,16 @@ def check_calibrations(items: Sequence[Calibration]) -> None:
             )
 
 
+class StartConflict(InputError):
+    """Bounds that conflict on the starting tree may agree on another."""
+
+
 @contextmanager
 def blaming_the_start() -> Iterator[None]:
-    """Bounds that conflict on the starting tree may agree on another."""
     try:
         yield
     except InputError as error:
-        raise InputError(
+        raise StartConflict(
             f"{error} This is on the tree that the free topology starts from: if that is at "
             "fault, give a TREE that agrees with the bounds."
         ) from None

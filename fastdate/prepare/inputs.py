@@ -39,12 +39,14 @@ class Inputs:
     lenient: bool = False
     # In a batch, the tree comes without a path, and with what `sites_beside` found.
     beside: tuple[int, Path] | None = None
+    # Whether a free topology may start from a likelier tree than the one given.
+    improve: bool = True
 
     @cached_property
     def aligned(self) -> Aligned | None:
         if self.options.alignment is None:
             return None
-        return Aligned(self.drawn, self.options, self.messages, self.lenient)
+        return Aligned(self.drawn, self.options, self.messages, self.lenient, self.improve)
 
     def tree(self) -> tuple[UnrootedTree, float | None, Bools]:
         """The tree, the site count (None for exact distances) and the edges open to the root."""

@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 from contextlib import nullcontext
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,7 @@ from fastdate.model.constraints import Calibrations, Limits, guess_tip_ages
 from fastdate.model.evidence import Counts, Evidence, ExactDistances, NoEvidence, Unobserved
 from fastdate.model.posterior import Model
 from fastdate.options import Options
-from fastdate.prepare.free_topology import blaming_the_start, check_calibrations
+from fastdate.prepare.free_topology import StartConflict, blaming_the_start, check_calibrations
 from fastdate.prepare.hard_bounds import feasible_root
 from fastdate.prepare.inputs import Inputs, load_tree
 from fastdate.prepare.landing import check_landing
@@ -81,8 +81,15 @@ def prepare(
     source: Any, options: Options, *, lenient: bool = False, beside: tuple[int, Path] | None = None
 ) -> Problem:
     """Read and check every input. With `lenient`, files may name tips that the tree lacks."""
-    messages = Messages()
-    inputs = Inputs(*load_tree(source, options), options, messages, lenient, beside)
+    inputs = Inputs(*load_tree(source, options), options, Messages(), lenient, beside)
+    try:
+        return _build(inputs)
+    except StartConflict:
+        return _build(replace(inputs, messages=Messages(), improve=False))
+
+
+def _build(inputs: Inputs) -> Problem:
+    options, messages = inputs.options, inputs.messages
     tree, sites, allowed = inputs.tree()
     dates = inputs.dates(tree.names)
     tips = tip_ages(tree, dates, allowed, messages, forget_outliers=options.forget_outliers)
