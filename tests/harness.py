@@ -212,7 +212,7 @@ def moves_for(problem, state):
     for move in moves.values():
         move.tuning = False
         if isinstance(move, LongPulley) and not (move.hold_rates or problem.model.topology_varies):
-            weights = move.memory["weights"].copy()
+            weights = move.memory["weights"][0].copy()
             weights[0] = 0  # so that jumps with and without a table of modes are both tried
             move.modes.learn(state, weights)
     return moves

@@ -38,6 +38,8 @@ def metropolis(log_ratio: Floats, rng: Generator) -> Bools:
 class Learner:
     """Learns in warm-up only. All that it learns is in `memory`, which checkpoints save."""
 
+    pooled: tuple[str, ...] = ()  # memories that are averaged over all groups before learning
+
     def __init__(self, model: Model) -> None:
         self.model = model
         self.memory: Arrays = {}

@@ -19,7 +19,8 @@ class LongPulley(Metropolis):
     """Put the root on an edge drawn from fixed weights, and turn round the path that leads there.
 
     Proposal: where `RootModes` knows both roots, nodes off the path shift by the difference of
-    their likely ages, and the path's durations stretch by the ratio of theirs; else both stay.
+    their likely ages, and each duration t on the path is stretched to (the product of its two
+    likely values) / t; else both stay.
     That leaves one number, the path's level, drawn near where the branches that hang off it
     would put it. The root's place and age are drawn as in `root_guide`. Every distance stays.
     Acceptance ratio: the posterior's x each stretch x the densities of those draws and of the
@@ -34,6 +35,7 @@ class LongPulley(Metropolis):
     """
 
     tuned = False
+    pooled = ("visits",)  # or a group would never propose the roots that only others have found
 
     def __init__(
         self,
@@ -51,36 +53,43 @@ class LongPulley(Metropolis):
         self.modes = RootModes(springs, self.memory)
 
     def _set_weights(self, weights: Floats) -> None:
+        """Row 0 is for sampling. Row 1, for warm-up, scouts further for roots not yet found."""
         # An edge with far less weight than probability would trap the root, so weight spills
         # over to the neighbours, and every edge has some.
         allowed, ends = self.model.limits.root_edges, self.model.tree.ends
-        heaviest = np.zeros(len(weights) + 1)
-        np.maximum.at(heaviest, ends.ravel(), weights.repeat(2))
-        weights = weights + 0.08 * heaviest[ends].max(axis=1)
-        weights = (weights / weights.sum() + 0.01 / allowed.sum()) * allowed
-        self.memory |= {"weights": weights, "bounds": np.append(0, weights.cumsum())}
+        spilt = [weights]
+        for _ in range(4):
+            heaviest = np.zeros(len(weights) + 1)
+            np.maximum.at(heaviest, ends.ravel(), spilt[-1].repeat(2))
+            spilt.append(np.maximum(spilt[-1], 0.55 * heaviest[ends].max(axis=1)))
+        both = np.array([weights + 0.1 * spilt[2], weights + spilt[-1]]) * allowed
+        both = (both / both.sum(axis=1, keepdims=True) + 0.01 / allowed.sum()) * allowed
+        self.memory |= {"weights": both, "bounds": np.pad(both.cumsum(axis=1), ((0, 0), (1, 0)))}
 
     def observe(self, state: State) -> None:
         np.add.at(self.memory["visits"], state.root_edge, 1)
 
     def learn(self, state: State) -> None:
-        hopeless = self.memory["tally"][0] < 0.002 * self.memory["tally"][1]
+        acceptance = self.memory["tally"][0] / max(self.memory["tally"][1], 1)
         super().learn(state)
         visits, guess = self.memory["visits"], self.model.root_weights
         seen = np.sqrt(visits)
-        self._set_weights(0.8 * seen / seen.sum() + 0.2 * guess / guess.sum())
-        # Twice a sweep for a contested root, but less where other things mix more slowly anyway.
-        share = 2.0 if visits.max() < 0.95 * visits.sum() else 0.5
-        if hopeless:
+        trust = 0.3 / self.springs.memory["version"]  # in the first guess, window by window
+        self._set_weights(seen / seen.sum() + trust * guess / guess.sum())
+        # A contested root should jump in most sweeps, unless other things mix more slowly anyway.
+        share = 0.5
+        if visits.max() < 0.95 * visits.sum():
+            share = min(0.6 / max(acceptance, 0.01), 5 if state.tip_count > 500 else 2)
+        if acceptance < 0.002:
             share = 0.2
         elif self.springs.sharing and not self.model.clock.rigid:
             share = min(share, 0.5 if self.hold_rates else 1)
         self.memory["turns"] = np.array(share)
-        visits *= 0.25
+        visits *= 0.1
         # The first window is too short to know sigma, and changing topologies have no one mode.
         settled = self.springs.memory["version"] > 2
         if settled and not (self.hold_rates or self.model.topology_varies):
-            self.modes.learn(state, self.memory["weights"])
+            self.modes.learn(state, self.memory["weights"].mean(axis=0))
 
     def turns(self, sweep: int) -> int:
         share = float(self.memory["turns"])
@@ -88,7 +97,7 @@ class LongPulley(Metropolis):
 
     def _choose(self, edge: Ints, rng: Generator) -> tuple[Ints, Floats]:
         """Any edge but the present one."""
-        weights, bounds = self.memory["weights"], self.memory["bounds"]
+        weights, bounds = (self.memory[key][int(self.tuning)] for key in ("weights", "bounds"))
         others = bounds[-1] - weights[edge]
         place = rng.random(len(edge)) * others
         place += weights[edge] * (place >= bounds[edge])
@@ -165,9 +174,13 @@ class LongPulley(Metropolis):
         # How far below the path's top each of its nodes lies: (2, width, chains).
         old, likely = ages[1][nodes], modes[:, nodes]
         steps = likely[:, 1:] - likely[:, :-1]
-        stretch = np.where(on[1:] & (steps[0] < 0) & (steps[1] > 0), -steps[0] / steps[1], 1)
+        durations = (old[1:] - old[:-1]) * on[1:]
+        # An edge that was too long turns into one that is too short, so both its ends stay as
+        # far from their likely ages as they were, in step with what hangs from them.
+        turned = on[1:] & (steps[0] < 0) & (steps[1] > 0)
+        stretch = np.where(turned, -steps[0] * steps[1] / durations**2, 1)
         depth = np.zeros(likely.shape)
-        depth[0, 1:] = ((old[1:] - old[:-1]) * stretch * on[1:]).cumsum(axis=0)
+        depth[0, 1:] = (durations * stretch).cumsum(axis=0)
         top = ages[1][path.near[1]]
         depth[1] = top - old
         span = np.array([depth[0, -1], depth[1, 0]])

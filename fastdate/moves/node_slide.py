@@ -22,9 +22,13 @@ class NodeSlide(Move):
 
     name = "Node slide"
 
-    def __init__(self, springs: Springs) -> None:
+    def __init__(self, springs: Springs, *, always: bool) -> None:
         super().__init__(springs.model)
-        self.springs = springs
+        self.springs, self.always = springs, always
+
+    def turns(self, sweep: int) -> int:
+        # Under a wild clock, durations range over orders of magnitude even with exact distances.
+        return 1 if self.always else 2 * bool(self.springs.memory["spread"][0] > 0.6)
 
     def step(self, state: State, rng: Generator) -> State:
         update, parent = AgeUpdate(self.springs, state, rng), state.parent()

@@ -9,7 +9,7 @@ from fastdate.model.state import State
 from fastdate.moves.springs import Springs, duration_variance
 
 _MOST_ROOTS = 24
-_WORTH_A_ROW = 0.004  # of the proposal weights
+_WORTH_A_ROW = 0.008  # of the proposal weights
 
 
 class RootModes:
@@ -22,15 +22,17 @@ class RootModes:
         memory["mode_basis"] = np.empty(0)
 
     def learn(self, state: State, weights: Floats) -> None:
-        """Add rows for the heaviest edges that have none."""
+        """Keep rows for the heaviest edges alone, and add those that are missing."""
         model, memory = self.springs.model, self.memory
         heaviest = np.argsort(-weights, kind="stable")[:_MOST_ROOTS]
         heaviest = heaviest[weights[heaviest] > _WORTH_A_ROW]
-        edges = heaviest[memory["mode_row"][heaviest] == 0][
-            : 1 + _MOST_ROOTS - len(memory["modes"])
-        ]
+        rows = memory["mode_row"][heaviest]
+        edges = heaviest[rows == 0]
         if len(heaviest) < 2 or not len(edges):
             return
+        memory["modes"] = memory["modes"][np.append(0, rows[rows > 0])]
+        memory["mode_row"][:] = 0
+        memory["mode_row"][heaviest[rows > 0]] = np.arange(1, len(memory["modes"]))
         if not len(memory["mode_basis"]):  # rows are only comparable if all rest on the same values
             pull = np.mean(state.scalars.get("birth_rate", 0.0))
             learned = self.springs.memory
@@ -38,12 +40,14 @@ class RootModes:
             memory["mode_distance"] = state.distance.mean(axis=0)
         unit, spread, pull = memory["mode_basis"]
         count = model.evidence.count if isinstance(model.evidence, LatentEvidence) else np.inf
-        wished = np.tile(memory["mode_distance"] * unit * np.exp(spread**2 / 2), (len(edges), 1))
+        # Durations are skewed, so their means lie above the mode at exp(spread^2 / 2).
+        usual = memory["mode_distance"] * unit * np.exp(1.2 * min(spread, 0.6) ** 2)
+        wished = np.tile(usual, (len(edges), 1))
         variance = np.broadcast_to(duration_variance(spread, count), wished.shape)
         rootings = [model.tree.root_at(edge) for edge in edges.tolist()]
-        rows = likely_ages(model, rootings, wished, variance, pull) / unit
+        ages = likely_ages(model, rootings, wished, variance, pull) / unit
         memory["mode_row"][edges] = len(memory["modes"]) + np.arange(len(edges))
-        memory["modes"] = np.vstack([memory["modes"], rows])
+        memory["modes"] = np.vstack([memory["modes"], ages])
 
     def under(self, edges: Ints) -> tuple[Floats, Ints]:
         """For (2, chains) root edges, their rows, and whether the chain has both; else zeros."""

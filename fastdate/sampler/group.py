@@ -1,6 +1,7 @@
 """A group of chains that advance side by side, with one generator and one set of tuned moves."""
 
 import json
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -54,11 +55,21 @@ class Group:
             for learner in self.learners.values():
                 learner.observe(state)
             scalars = [state.scalars[name] for name in self.model.sampled]
+            if not self.model.topology_varies:
+                scalars.append(state.root_edge.astype(float))
             watched.append([self.model.log_density(state), np.log(state.age[:, -1]), *scalars])
         return np.array(watched).transpose(0, 2, 1)
 
+    def findings(self) -> dict[tuple[str, str], Floats]:
+        learners = self.learners.items()
+        return {(name, key): each.memory[key] for name, each in learners for key in each.pooled}
+
     @np.errstate(all="ignore")
-    def learn(self) -> None:
+    def learn(self, findings: Sequence[dict[tuple[str, str], Floats]] = ()) -> None:
+        """`findings` are those of all groups."""
+        for name, key in self.findings():
+            if values := [found[name, key] for found in findings if (name, key) in found]:
+                self.learners[name].memory[key] = np.mean(values, axis=0)
         for learner in self.learners.values():
             learner.learn(self.state)
 

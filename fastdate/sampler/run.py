@@ -125,6 +125,7 @@ class _Run:
         self.wanted, self.chains = problem.options.ess, sum(position.group_sizes)
         self.deadline = time.monotonic() + (problem.options.max_time or math.inf)
         self.next_save = time.monotonic() + (_SAVE_EVERY if resume else hooks.first_save)
+        self.first_check = max(math.ceil(3 * self.wanted / self.chains), 60)
         self.pace = 0.0  # seconds per sweep
         self.diagnosis: Diagnosis | None = None
         self.needed = 0.0  # sweeps, as far as the last check could tell
@@ -151,7 +152,7 @@ class _Run:
             self.draws.thin = position.thin
             resume.draws.clear()  # on huge trees a second copy is too much
         else:
-            position.next_check = max(math.ceil(3 * self.wanted / self.chains), 60)
+            position.next_check = self.first_check
 
     def finish(self) -> Outcome:
         stopped = None
@@ -161,6 +162,8 @@ class _Run:
                     break
                 if self.at.sweeps * self.chains > _PATIENCE * max(self.wanted, 50):
                     stopped = "it mixes too slowly"
+                elif self._warmed_too_little():
+                    self._warm_again()
             if self.hooks.interrupted():
                 stopped = "it was interrupted"
             elif time.monotonic() > self.deadline:
@@ -204,7 +207,7 @@ class _Run:
         watched = np.concatenate(self.watched).T
         if watched.shape[-1] < length:
             return
-        self.workers.all("learn")
+        self.workers.all("learn", self.workers.all("findings"))
         self.watched = []
         at.window, at.warm_up = at.window + 1, at.warm_up + length
         moving = watched[np.ptp(watched, axis=(1, 2)) > 0]
@@ -226,6 +229,22 @@ class _Run:
         if shortfall > 1:
             self.at.next_check = math.ceil(self.at.sweeps * min(max(shortfall**0.8, 1.15), 2))
         return shortfall <= 1
+
+    def _warmed_too_little(self) -> bool:
+        """Whether the chains, given time, have come apart: one found what warm-up had not."""
+        assert self.diagnosis is not None
+        at, apart = self.at, self.diagnosis.max_rhat > _SETTLED
+        return apart and at.window < len(_WINDOWS) and at.sweeps >= _WINDOWS[at.window]
+
+    def _warm_again(self) -> None:
+        at, self.diagnosis, self.needed = self.at, None, 0
+        at.warm, at.warm_up, at.sweeps, at.next_check = (
+            False,
+            at.warm_up + at.sweeps,
+            0,
+            self.first_check,
+        )
+        self.draws = Draws(self.problem.model, at.capacity)
 
     def _report(self) -> None:
         at, ess = self.at, self.diagnosis.min_ess if self.diagnosis else 0
