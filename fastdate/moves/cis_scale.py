@@ -21,19 +21,22 @@ class CisScale(Metropolis):
 
     name = "CisScale (sigma)"
 
+    def turns(self, sweep: int) -> int:
+        # Few branches leave sigma free to range over orders of magnitude.
+        return 3 if self.model.tree.tip_count < 60 else 1
+
     def _conditional(self, state: State) -> tuple[Floats, Floats]:
         model, evidence = self.model, self.model.evidence
         assert isinstance(evidence, LatentEvidence)
         share = model.shares(state)
         measured = state.by_branch(np.log((evidence.count + 1e-9) / evidence.exposure))
+        # The root's two branches share their edge's count, in proportion to their durations.
+        roots = np.array([state.root_branch, state.layout.spare])
+        durations = state.duration.take(roots)
+        measured.put(roots, measured.take(roots) + np.log(durations / durations.sum(axis=0)))
         by_clock = np.log(state.duration) + model.clock.centre(state)[:, None]
         mean = by_clock + share * (measured - by_clock)
         sd = model.clock.spread(state)[:, None] * np.sqrt(1 - share)
-        # A count on the root edge says nothing of either branch alone: leave those two be.
-        counted = evidence.count[state.root_edge] > 0
-        for branch in (state.root_branch[counted], state.layout.spare[counted]):
-            mean.put(branch, 0)
-            sd.put(branch, 1)
         return mean, sd
 
     def propose(self, state: State, rng: Generator) -> tuple[State, Floats]:
