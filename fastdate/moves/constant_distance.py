@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from fastdate.arrays import Bools, Floats
+from fastdate.arrays import Bools, Floats, sum_by
 from fastdate.model.clocks import AutocorrelatedClock
 from fastdate.model.state import State
 from fastdate.moves.age_update import AgeUpdate
@@ -24,11 +24,13 @@ class ConstantDistance(Move):
     """
 
     name = "ConstantDistance"
+    pooled = ("log_step", "window")
 
     def __init__(self, springs: Springs, state: State) -> None:
         super().__init__(springs.model)
         self.springs = springs
         self.memory["log_step"] = np.zeros(state.age.shape[1])
+        self.memory["window"] = np.zeros((2, state.age.shape[1]))
         self._plan: SweepPlan | None = None
 
     def plan(self, state: State) -> SweepPlan:
@@ -51,9 +53,21 @@ class ConstantDistance(Move):
         self.record(accepted)
         if self.tuning:
             size = state.age.shape[1]
-            excess = np.bincount(key, accepted - TARGET_ACCEPTANCE, size)
-            self.tune(excess / np.maximum(np.bincount(key, minlength=size), 2), largest=4)
+            tried, taken = np.bincount(key, minlength=size), sum_by(key, accepted, size)
+            # A step that follows its own node's luck skews that node's age. Over 100,000 nodes
+            # that looks like chains that never settle, so soon steps change only between windows.
+            if self.springs.memory["version"] == 1 or self.model.topology_varies:
+                self.tune((taken - TARGET_ACCEPTANCE * tried) / np.maximum(tried, 2), largest=4)
+            else:
+                self.memory["window"] += taken, tried
         return state
+
+    def learn(self, state: State) -> None:
+        super().learn(state)
+        taken, tried = self.memory["window"]
+        excess = np.log((taken + 1) / (TARGET_ACCEPTANCE * tried + 1))
+        self.memory["log_step"] = np.minimum(self.memory["log_step"] + 0.7 * excess, 4)
+        self.memory["window"][:] = 0
 
     def shift(self, state: State, steps: Floats, rng: Generator) -> tuple[State, Bools]:
         """Try the given step for each block of the plan. Also returns which were accepted."""

@@ -77,10 +77,10 @@ class LongPulley(Metropolis):
         trust = 0.3 / self.springs.memory["version"]  # in the first guess, window by window
         self._set_weights(seen / seen.sum() + trust * guess / guess.sum())
         # A contested root should jump in most sweeps, unless other things mix more slowly anyway.
-        share = 0.5
-        if visits.max() < 0.95 * visits.sum():
+        share, contested = 0.5, visits.max() < 0.95 * visits.sum()
+        if contested:
             share = min(0.6 / max(acceptance, 0.01), 5 if state.tip_count > 500 else 2)
-        if acceptance < 0.002:
+        if acceptance < 0.002 and not contested:
             share = 0.2
         elif self.springs.sharing and not self.model.clock.rigid:
             share = min(share, 0.5 if self.hold_rates else 1)

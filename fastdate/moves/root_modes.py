@@ -24,7 +24,9 @@ class RootModes:
     def learn(self, state: State, weights: Floats) -> None:
         """Keep rows for the heaviest edges alone, and add those that are missing."""
         model, memory = self.springs.model, self.memory
-        heaviest = np.argsort(-weights, kind="stable")[:_MOST_ROOTS]
+        heaviest = np.argsort(-weights, kind="stable")[
+            : _MOST_ROOTS if len(weights) < 50_000 else 10
+        ]
         heaviest = heaviest[weights[heaviest] > _WORTH_A_ROW]
         rows = memory["mode_row"][heaviest]
         edges = heaviest[rows == 0]

@@ -24,6 +24,8 @@ def duration_variance(spread: Floats, count: Floats | float) -> Floats:
 
 
 class Springs(Learner):
+    pooled = ("sums",)
+
     def __init__(self, model: Model, state: State) -> None:
         super().__init__(model)
         evidence, edges = model.evidence, state.distance.shape[1]
