@@ -72,6 +72,7 @@ def compare(name: str, folder: Path) -> bool:
     result = fastdate.date(
         EXAMPLES / name / case.tree,
         alignment=fasta,
+        model="HKY+FO+G4",
         birth_rate="lognormal(1,1.25)",
         seed=1,
         jobs=1,

@@ -36,14 +36,14 @@ def replicate(
     age = simulate.birth_death_ages(tips, birth_rate, 0, rng)
     tree = simulate.join_lineages(age, rng)
     simulation = simulate.draw_distances(tree, age, "lognormal", 1, sigma, rng)
-    alignment, truth = simulation.alignment(parse_model("HKY"), sites, rng)
+    alignment, truth = simulation.alignment(parse_model("HKY+FO"), sites, rng)
     length = (age[tree.parent] - age).sum()
     truth |= {"root_age": age[-1], "tree_length": length, "birth_rate": birth_rate, "sigma": sigma}
     fasta.write_text(format_fasta(alignment))
     result = fastdate.date(
         simulation.unrooted_newick(),
         alignment=fasta,
-        model="HKY",
+        model="HKY+FO",
         birth_rate="lognormal({},{})".format(*BIRTH_RATE),
         ess=100,
         seed=seed,

@@ -15,9 +15,9 @@ EXAMPLES = Path(__file__).parent.parent / "examples"
 FOSSILS = {"calibrations": EXAMPLES / "primates/fossils.tsv", "outgroup": "O.anatinus"}
 # The tree, its sites, the options of every run, and the models to try.
 CASES: dict[str, tuple[str, int, dict[str, Any], list[str]]] = {
-    "ratites": ("ratites_phyml_tree.txt", 10_767, {"ess": 1000}, ["HKY+F+G4", "HKY+G4"]),
-    "anolis": ("anolis_phyml_tree.txt", 1_456, {}, ["HKY+F+G4"]),
-    "primates": ("primates.treefile", 19_220, FOSSILS, ["HKY+G4"]),
+    "ratites": ("ratites_phyml_tree.txt", 10_767, {"ess": 1000}, ["HKY+G4", "HKY+FO+G4"]),
+    "anolis": ("anolis_phyml_tree.txt", 1_456, {}, ["HKY+G4"]),
+    "primates": ("primates.treefile", 19_220, FOSSILS, ["HKY+FO+G4"]),
 }
 
 

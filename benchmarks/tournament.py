@@ -76,7 +76,7 @@ def main(seconds: float) -> bool:
             for sites in SITES
         }
     anolis = Path(os.environ["FASTDATE_DATA"]) / "anolis" / "anolis.fasta"
-    results["anolis"] = play(anolis, "HKY+G4", 2 * seconds, (2, 2, 2))
+    results["anolis"] = play(anolis, "HKY+FO+G4", 2 * seconds, (2, 2, 2))
     draw(results)
     return all(
         max(scores, key=lambda name: scores[name][0] / scores[name][1]) == "auto"

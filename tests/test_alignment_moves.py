@@ -157,7 +157,7 @@ def test_the_harness_notices_a_missing_jacobian_in_the_walk(draws, monkeypatch):
 
 @pytest.fixture
 def group(fasta):
-    problem = prepare(TREE, Options(alignment=fasta, **RELAXED | {"model": "GTR+I+G4"}))
+    problem = prepare(TREE, Options(alignment=fasta, **RELAXED | {"model": "GTR+FO+I+G4"}))
     group = Group(problem, 1, 0, [problem.best_root.edge] * 8)
     group.warm(10)
     group.learn()

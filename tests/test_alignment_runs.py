@@ -30,7 +30,11 @@ def make(folder, options):
 def test_a_simulated_alignment_gives_back_its_truth(tmp_path):
     truth = make(tmp_path / "sim", "--tips 6 --sites 1500 --alignment --seed 1")
     result = fastdate.date(
-        tmp_path / "sim/tree.nwk", alignment=tmp_path / "sim/alignment.fasta", seed=1, ess=100
+        tmp_path / "sim/tree.nwk",
+        alignment=tmp_path / "sim/alignment.fasta",
+        model="HKY+FO+G4",
+        seed=1,
+        ess=100,
     )
     assert result.converged
     result.write(tmp_path / "out", report=False)
@@ -46,7 +50,6 @@ def test_the_ratites_agree_with_beast(examples, data):
     result = fastdate.date(
         examples / "ratites/ratites_phyml_tree.txt",
         alignment=data / "ratites/ratites.fasta",
-        model="HKY+F+G4",
         seed=1,
     )
     for name, (low, high) in {"root_age": (0.246, 0.250), "sigma": (0.145, 0.165)}.items():

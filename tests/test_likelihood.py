@@ -84,7 +84,7 @@ def test_log_likelihood_equals_iq_tree(data, name, expected):
 
 def test_sampled_parameters_mean_what_their_names_say():
     alignment = read_alignment(CASES / "dna.fasta")
-    model = model_of(alignment, "GTR+I+G4", "HKY+G4")
+    model = model_of(alignment, "GTR+FO+I+G4", "HKY+FO+G4")
     vector = np.random.default_rng(0).normal(size=(1, model.size))
     values = {name: value[0] for name, value in model.values(vector).items()}
     spellings = [
@@ -105,7 +105,7 @@ def test_sampled_parameters_mean_what_their_names_say():
 
 def test_the_prior_is_the_stated_densities_times_the_jacobian():
     alignment = read_alignment(CASES / "dna.fasta")
-    model = model_of(alignment, "HKY+I+G4", "JC", "JC")
+    model = model_of(alignment, "HKY+FO+I+G4", "JC", "JC")
     names = ["kappa", "freq_A", "freq_C", "freq_G", "gamma_shape", "p_invariant", "relative_rate"]
     free = [f"{name}.p0" for name in names] + ["relative_rate.p1"]
 
@@ -155,7 +155,7 @@ def rescaled(monkeypatch):
     monkeypatch.setattr(pruning, "BLOCK", 1000)
     rng = np.random.default_rng(0)
     tree, distance = Traversal.from_ends(random_ends(rng, 14)), rng.exponential(0.1, 25)
-    model = model_of(simulated(rng, "HKY+I+G4", tree, distance, 500), "GTR+I+G4", "HKY")
+    model = model_of(simulated(rng, "HKY+FO+I+G4", tree, distance, 500), "GTR+FO+I+G4", "HKY+FO")
     return rng, model, tree, distance
 
 

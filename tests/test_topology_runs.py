@@ -112,7 +112,7 @@ def test_kept_partials_are_right_and_a_snapshot_carries_on(fasta, tmp_path, opti
         options["dates"] = tmp_path / "dates.tsv"
         dates = zip("ABCDEF", ("2000", "2003", "2001", "2004", "2002", "2001:2003"), strict=True)
         options["dates"].write_text("name\tdate\n" + "".join(f"{n}\t{d}\n" for n, d in dates))
-    problem = prepare(WRONG, Options(alignment=fasta, model="HKY+I+G2", **options))
+    problem = prepare(WRONG, Options(alignment=fasta, model="HKY+FO+I+G2", **options))
     first, second = (Group(problem, 1, 0, [problem.best_root.edge] * 2) for _ in range(2))
     for _ in range(2):
         first.warm(2)

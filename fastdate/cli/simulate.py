@@ -1,6 +1,7 @@
 """`fastdate simulate`."""
 
 import secrets
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -136,9 +137,6 @@ def _substitution_model(
     if (tips + 100) * sites > MAX_BYTES:  # drawing a site takes the memory of about 100 letters
         raise InputError("That alignment is too large to simulate. Give fewer --tips or --sites.")
     name = parse_model(DEFAULT_MODELS["DNA"] if model is None else model)
-    if name.frequency_source == "counted":
-        raise InputError(
-            "--model: +F counts frequencies in data, and there are none yet. Give them, as in "
-            "+F{0.3,0.2,0.2,0.3}, or use +FO to draw them."
-        )
+    if name.frequency_source == "counted":  # there are no data to count them in yet
+        return replace(name, frequency_source="sampled")
     return name

@@ -16,10 +16,10 @@ _KAPPA = ("kappa",)
 # The free exchange rates of each matrix, and where its frequencies come from by default.
 _MATRICES = {
     "JC": ((), "equal"),
-    "F81": ((), "sampled"),
+    "F81": ((), "counted"),
     "K80": (_KAPPA, "equal"),
-    "HKY": (_KAPPA, "sampled"),
-    "GTR": (("rate_AC", "rate_AG", "rate_AT", "rate_CG", "rate_CT"), "sampled"),
+    "HKY": (_KAPPA, "counted"),
+    "GTR": (("rate_AC", "rate_AG", "rate_AT", "rate_CG", "rate_CT"), "counted"),
 } | dict.fromkeys(proteins.NAMES, ((), "published"))
 _FREQUENCIES = {"F": "counted", "FO": "sampled", "FQ": "equal"}
 _TERM = re.compile(r"([A-Z][A-Z0-9]*)(?:\{([^{}]*)\})?")
