@@ -22,7 +22,7 @@ from fastdate.options import Options
 from fastdate.prepare.problem import prepare
 from fastdate.sampler.schedule import schedule
 
-# A correct move exceeds this in one of about 25 statistics once in 20,000 runs.
+# A correct move exceeds this in one of about 30 statistics once in 15,000 runs.
 LIMIT = 4.75
 
 
@@ -174,12 +174,18 @@ def statistics(model, state):
     values |= {f"root on tip {tip}": parent[:, tip] == root[:, 0] for tip in range(n)}
     values |= {f"cherry 0 and {tip}": parent[:, 0] == parent[:, tip] for tip in range(1, n)}
     values |= {f"age over {t}": np.log(state.age.take(parent[:, t])) for t in (0, n - 1)}
+    values["root on any tip"] = (parent[:, :n] == root).any(axis=1)
+    values["tree prior"] = model.tree_prior.log_density(state)
     for name, value in state.scalars.items():
         value = value.reshape(len(value), -1)
         value = value if name == "substitution" or (value <= 0).any() else np.log(value)
         values[name], values[f"{name} squared"] = value.sum(1), ((value - value.mean()) ** 2).sum(1)
     if not model.without_rates:
         values["distances"] = np.log(state.branch_distance).sum(axis=1)
+        values["root distance"] = np.log(state.root_distance)
+        residual = state.log_rate - model.clock.centre(state)[:, None]
+        inner = (state.lower - state.layout.first_node[:, None] >= n) & (state.upper != root)
+        values["inner rates"], values["misfit"] = (residual * inner).sum(1), (residual**2).sum(1)
         values["log rates"] = state.log_rate.sum(axis=1)
         values["log rates squared"] = (state.log_rate**2).sum(axis=1)
     return {name: value.astype(float) for name, value in values.items()}

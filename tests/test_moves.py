@@ -5,6 +5,9 @@ import pytest
 from harness import LIMIT, moves_for, setting, worst_shift
 
 from fastdate.moves.base import Metropolis
+from fastdate.options import Options
+from fastdate.prepare.problem import prepare
+from fastdate.sampler.start import starting_state
 
 FIVE = "((A:0.5,B:0.7):0.4,C:1,(D:0.6,E:0.3):0.5);"
 COUNTS = "((A:0,B:0.5):0.5,C:1.5,(D:1,E:0):0.5);"
@@ -116,3 +119,57 @@ def test_the_harness_notices_a_missing_hastings_factor(draws, name, move):
 
     broken.propose = without_factor
     assert worst_shift(broken, state, weight)[0] > LIMIT
+
+
+@pytest.mark.parametrize(
+    ("name", "move", "steps"), [("yule", "Big Pulley", 150), ("counts", "Scale distances", 20)]
+)
+def test_factors_of_small_effect_in_many_steps(draws, name, move, steps):
+    problem, state, weight = draws(name)
+    assert worst_shift(moves_for(problem, state)[move], state, weight, steps)[0] < LIMIT
+
+
+@np.errstate(all="ignore")
+def test_the_long_pulleys_level_and_stretch_in_many_draws():
+    # With distances of their own, the draws would find the table of likely ages of little use.
+    tree = "((A:1.2,B:0.3):0.15,C:0.4,(D:0.3,E:1.2):0.15);"  # roots at both ends
+    problem = prepare(tree, Options(sigma=0.5, rate=1, birth_rate=1))
+    tips = [int(np.flatnonzero(problem.model.tree.ends[:, 0] == tip)[0]) for tip in (0, 4)]
+    state = starting_state(problem, tips * 3000, np.random.default_rng(0))
+    moves, rng = moves_for(problem, state), np.random.default_rng(1)
+    pulley = moves["Big Pulley (long range)"]
+    pulley.modes.learn(state, np.ones(7))
+    # Only these two edges are allowed, and by symmetry they are equally likely. So moves that
+    # are tested above reach the posterior without changing the root's edge.
+    problem.model.limits.root_edges[:] = np.isin(np.arange(7), tips)
+    for _ in range(50):
+        for name in ("ConstantDistance", "Root Draw", "Scale ages"):
+            state = moves[name].step(state, rng)
+    assert worst_shift(pulley, state, np.ones(6000), steps=30)[0] < LIMIT
+
+
+def test_a_poor_stand_in_for_the_coalescent_is_corrected(draws):
+    problem, state, weight = draws("constant")
+    move = moves_for(problem, state)["ConstantDistance"]
+    move.springs.memory["lineages"] *= 3
+    assert worst_shift(move, state, weight, steps=15)[0] < LIMIT
+
+
+@np.errstate(all="ignore")
+def test_the_jacobian_of_scaling_margins_under_a_steep_skyline(draws):
+    problem, state, _ = draws("skyline")
+    state = state.but(
+        log_sizes=np.random.default_rng(0).normal(size=state.scalars["log_sizes"].shape)
+    )
+    move = moves_for(problem, state)["Scale margins"]
+
+    def propose(state):
+        return move.propose(state, np.random.default_rng(1))
+
+    (proposal, claimed), step = propose(state), 1e-8
+    nudged = [propose(state.but(age=state.age + step * unit))[0].age for unit in np.eye(9)[5:]]
+    slopes = (np.stack(nudged, axis=1) - proposal.age[:, None])[..., 5:] / step
+    measured = np.linalg.slogdet(slopes)[1] + np.log(
+        proposal.scalars["rate"] / state.scalars["rate"]
+    )
+    assert np.mean(np.abs(measured - claimed) < 1e-4) > 0.99  # a few nudges cross a kink
