@@ -65,6 +65,7 @@ class Springs(Learner):
         if isinstance(self._ages_prior, Lineages):
             self._ages_prior.learn()
 
+    @np.errstate(divide="ignore")
     def _learn_anchors(self, state: State) -> None:
         """Calibrations and ranges of tip dates are springs to fixed points."""
         model, limits = self.model, self.model.limits
