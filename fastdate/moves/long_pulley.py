@@ -11,7 +11,7 @@ from fastdate.moves import root_guide
 from fastdate.moves.base import Metropolis
 from fastdate.moves.root_modes import RootModes
 from fastdate.moves.root_path import RootPath
-from fastdate.moves.scale_ages import rescale_scalars
+from fastdate.moves.scale_ages import restore_calibrated
 from fastdate.moves.springs import Springs, duration_variance
 
 
@@ -29,9 +29,8 @@ class LongPulley(Metropolis):
     With `hold_rates`, for weak evidence and strict clocks, distances follow their durations
     instead (`Model.carry`, which adds its Jacobian), and so the root's place is not drawn.
 
-    A calibrated root's age can be kept. `root_age="keep"` draws no age. "restore" draws one, then
-    scales all times by c, and rates by 1 / c, to bring the first calibrated node back; the ratio
-    gains c for each inner node and c^(power of time) for each scalar.
+    A calibrated age can be kept: `root_age="keep"` draws no age for the root, and "restore" draws
+    one and then applies `restore_calibrated`.
     """
 
     tuned = False
@@ -149,13 +148,8 @@ class LongPulley(Metropolis):
             log_hastings += factor
         proposal = model.calibrations.follow(proposal)
         if self.root_age == "restore":
-            held, node = state.age.take(state.landing[:, 0]), proposal.landing[:, 0]
-            scale = held / ages.take(node)
-            ages = ages * scale[:, None]
-            ages.put(node, held)
-            scalars, factor = rescale_scalars(model, state, scale, scale)
-            proposal = proposal.but(age=ages, **scalars)
-            log_hastings += factor + (state.tip_count - 1) * np.log(scale)
+            proposal, factor = restore_calibrated(model, state, proposal)
+            log_hastings += factor
         return proposal, log_hastings
 
     def _turn(

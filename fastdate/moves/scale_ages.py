@@ -27,6 +27,19 @@ def rescale_scalars(
     return scalars, log_jacobian
 
 
+def restore_calibrated(model: Model, state: State, proposal: State) -> tuple[State, Floats]:
+    """Scale all times by c, and rates by 1 / c, to give the first calibration its old age back.
+
+    The log Jacobian, also returned, has c for each inner node and each scalar's own factor.
+    """
+    held, node = state.age.take(state.landing[:, 0]), proposal.landing[:, 0]
+    scale = held / proposal.age.take(node)
+    age = proposal.age * scale[:, None]
+    age.put(node, held)
+    scalars, log_jacobian = rescale_scalars(model, state, scale, scale)
+    return proposal.but(age=age, **scalars), log_jacobian + (state.tip_count - 1) * np.log(scale)
+
+
 class ScaleAges(Metropolis):
     """Stretch the whole tree in time, while the rate and the tree prior's scalars keep pace.
 

@@ -151,7 +151,10 @@ def _root_moves(springs: Springs, state: State) -> list[Move]:
     # Root Draw's guide knows nothing of calibrations.
     if relaxed:
         calibrated = (state.landing == state.layout.root[:, None]).any()
-        moves.append(RootSlide(model) if calibrated else RootDraw(model))
+        if calibrated and _root_age_forms(model, state) == ["restore"]:
+            moves.append(RootDraw(model, restore=True))
+        else:
+            moves.append(RootSlide(model) if calibrated else RootDraw(model))
     if model.limits.root_edges.sum() == 1:
         return moves
 
