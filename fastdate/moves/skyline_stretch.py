@@ -11,11 +11,12 @@ from fastdate.moves.springs import Springs
 
 
 class SkylineStretch(Metropolis):
-    """Change the sizes of cells older than every tip, and keep each node's coalescent intensity.
+    """Change the sizes of cells from the oldest tip on, and keep each node's coalescent intensity.
 
     A small size packs nodes against its cell's edge, and packed nodes keep the size small; only
     together can they loosen. Proposal: one step, of a random scale, in the log size of one such
-    cell or of all from it on. Each age moves so that the integral of 1 / N up to it stays.
+    cell or of all from it on. Each age above the tips moves so that the integral of 1 / N
+    from the oldest tip to it stays.
     Acceptance ratio: the posterior's x N'(t') / N(t) for each inner node, and the Jacobian of
     `Model.carry` where distances give way.
     """
@@ -26,21 +27,24 @@ class SkylineStretch(Metropolis):
         super().__init__(springs.model)
         assert isinstance(self.model.tree_prior, Skyline)
         self.skyline, self.sharing = self.model.tree_prior, springs.sharing
-        oldest_tip = self.model.limits.tip_low.max()
-        self.first = min(int(np.ceil(oldest_tip / self.skyline.width)), self.skyline.cells - 1)
+        self.oldest_tip = self.model.limits.tip_low.max()
+        self.first = min(int(self.oldest_tip / self.skyline.width), self.skyline.cells - 1)
 
     def propose(self, state: State, rng: Generator) -> tuple[State, Floats]:
         skyline, sizes, tips = self.skyline, state.scalars["log_sizes"], state.tip_count
-        start = rng.integers(self.first, skyline.cells, (len(sizes), 1))
-        onward, scale = rng.random((2, len(sizes), 1))
+        place, onward, scale = rng.random((3, len(sizes), 1))
+        # The younger cells hold more nodes and mix more slowly, so they get more tries.
+        start = self.first + (place**2 * (skyline.cells - self.first)).astype(np.intp)
         cell = np.arange(skyline.cells)
         changed = (cell == start) | ((cell > start) & (onward < 0.5))
         step = self.jump(state, rng)[:, None] * 0.1**scale
         proposal = state.but(log_sizes=sizes + step * changed)
 
         age, inner = state.age.copy(), state.age[:, tips:]
-        moved = skyline.time_at(proposal, skyline.intensity(state, inner))
-        age[:, tips:] = moved = np.where(inner > start * skyline.width, moved, inner)
+        pivot = np.maximum(start * skyline.width, self.oldest_tip)
+        offset = skyline.intensity(proposal, pivot) - skyline.intensity(state, pivot)
+        moved = skyline.time_at(proposal, skyline.intensity(state, inner) + offset)
+        age[:, tips:] = moved = np.where(inner > pivot, moved, inner)
         log_jacobian = (skyline.log_size(proposal, moved) - skyline.log_size(state, inner)).sum(
             axis=1
         )
