@@ -52,7 +52,7 @@ STUDIES = {
     "exponential": Study(
         priors={k: v for k, v in PRIORS.items() if k != "sigma"}, clock="exponential"
     ),
-    "autocorrelated": Study(clock="autocorrelated"),
+    "autocorrelated": Study(tips=8, clock="autocorrelated"),
     "soft-bounds": Study(priors=FREE_RATE, calibrations=("B(0.3,0.5)", "L(0.3)", "U(0.5)")),
     "densities": Study(
         priors=FREE_RATE, calibrations=("normal(0.4,0.1)", "lognormal(-1,0.4)", "G(8,20)")
