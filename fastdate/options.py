@@ -11,9 +11,17 @@ from fastdate.errors import InputError
 PriorSpec: TypeAlias = str | float | None
 File: TypeAlias = str | os.PathLike[str]
 
+# The options that belong to each tree prior.
+SCALARS_OF = {
+    "yule": ("birth_rate",),
+    "birth-death": ("birth_rate", "turnover"),
+    "constant": ("pop_size",),
+    "exponential": ("pop_size", "growth_rate"),
+    "skyline": ("pop_size",),
+}
 CHOICES = {
     "clock": ("lognormal", "gamma", "exponential", "autocorrelated", "strict"),
-    "tree_prior": ("yule", "birth-death", "constant", "exponential", "skyline"),
+    "tree_prior": tuple(SCALARS_OF),
     "root": ("sample", "keep", "midpoint"),
     "topology": ("fixed", "free"),
     "operators": ("auto", "nocons", "cons", "adapt", "avmvn"),

@@ -9,7 +9,7 @@ import click
 
 from fastdate.errors import InputError
 from fastdate.limits import MAX_BYTES, MAX_TIPS
-from fastdate.options import CHOICES, Options
+from fastdate.options import CHOICES, SCALARS_OF, Options
 
 if TYPE_CHECKING:
     from fastdate.likelihood.spelling import ModelName
@@ -22,19 +22,14 @@ _DEFAULTS = {
     "pop_size": 0.2,
     "growth_rate": 5,
 }
-_SCALARS = {
-    "yule": ["birth_rate"],
-    "birth-death": ["birth_rate", "turnover"],
-    "constant": ["pop_size"],
-    "exponential": ["pop_size", "growth_rate"],
-}
+_TREE_PRIORS = [name for name in SCALARS_OF if name != "skyline"]
 
 
 @click.command(context_settings={"show_default": True})
 @click.option("--tips", type=click.IntRange(3, MAX_TIPS), default=50, help="The number of tips.")
 @click.option(
     "--tree-prior",
-    type=click.Choice(list(_SCALARS)),
+    type=click.Choice(_TREE_PRIORS),
     help="[default: yule, or constant with --span]",
 )
 @click.option("--shape", type=click.Choice(["random", "balanced", "ladder"]), default="random")
@@ -86,13 +81,13 @@ def simulate(
     from fastdate.prepare.scale import scalar_prior
 
     tree_prior = tree_prior or ("constant" if span else "yule")
-    if span and "pop_size" not in _SCALARS[tree_prior]:
+    if span and "pop_size" not in SCALARS_OF[tree_prior]:
         raise InputError("--span needs a coalescent. Give --tree-prior constant or exponential.")
     substitution = _substitution_model(alignment, model, tips, sites)
     check_writable(Path(output), draw.FILES, force=force)
     seed = secrets.randbelow(2**31) if seed is None else seed
     rng, true = np.random.default_rng(seed), dict[str, float]()
-    for name in ("rate", "sigma", *_SCALARS[tree_prior]):
+    for name in ("rate", "sigma", *SCALARS_OF[tree_prior]):
         prior = scalar_prior(Options(**priors), name)
         assert prior is not None
         true[name] = float(prior.sample(rng, 1)[0])

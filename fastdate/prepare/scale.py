@@ -20,20 +20,13 @@ from fastdate.model.coalescents import ConstantSize, ExponentialGrowth, Skyline
 from fastdate.model.constraints import guess_tip_ages
 from fastdate.model.priors import Prior, parse_prior
 from fastdate.model.tree_priors import BirthDeath, TreePrior, Yule
-from fastdate.options import Options, flag
+from fastdate.options import SCALARS_OF, Options, flag
 from fastdate.prepare.tip_ages import TipAges
 from fastdate.tree.rooted import RootedTree
 
 SIGMA_PRIOR = "gamma(0.5396,0.3819)"  # as in Douglas et al.
 _LOG_SD = 2.5
 _MOST_CELLS = 24
-_SCALARS_OF = {
-    "yule": ("birth_rate",),
-    "birth-death": ("birth_rate", "turnover"),
-    "constant": ("pop_size",),
-    "exponential": ("pop_size", "growth_rate"),
-    "skyline": ("pop_size",),
-}
 _RANGES = {
     "sigma": (SIGMA_FLOOR, math.inf),
     "turnover": (0, 1),
@@ -153,13 +146,13 @@ def choose_tree_prior(
         "growth_rate": parse_prior(f"normal(0,{20 / scale.root_age:.6g})", what="a default"),
     }
     for scalar in defaults:
-        if getattr(options, scalar) is not None and scalar not in _SCALARS_OF[name]:
-            users = " or ".join(key for key, scalars in _SCALARS_OF.items() if scalar in scalars)
+        if getattr(options, scalar) is not None and scalar not in SCALARS_OF[name]:
+            users = " or ".join(key for key, scalars in SCALARS_OF.items() if scalar in scalars)
             raise InputError(
                 f"{flag(scalar)} is no part of the {name} tree prior. Add --tree-prior {users}, "
                 "or leave it out."
             )
-    priors = {key: scalar_prior(options, key) or defaults[key] for key in _SCALARS_OF[name]}
+    priors = {key: scalar_prior(options, key) or defaults[key] for key in SCALARS_OF[name]}
     if name == "exponential" and abs(priors["growth_rate"].centre) * scale.root_age > 200:
         raise InputError(
             f"--growth-rate {priors['growth_rate'].text} is impossible over a tree about "

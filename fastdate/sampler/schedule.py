@@ -148,8 +148,7 @@ def _root_moves(springs: Springs, state: State) -> list[Move]:
         moves.append(SimpleDistance(springs))
     if relaxed:
         moves.append(SmallPulley(model))
-    # Root Draw's guide knows nothing of calibrations.
-    if relaxed:
+        # Root Draw's guide knows nothing of calibrations: it needs a tree that can stretch to suit.
         calibrated = (state.landing == state.layout.root[:, None]).any()
         if calibrated and _root_age_forms(model, state) == ["restore"]:
             moves.append(RootDraw(model, restore=True))
