@@ -9,7 +9,8 @@ import numpy as np
 from fastdate.arrays import Arrays
 from fastdate.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_READABLE = (1, 2)  # 1 lacks what later operators learn
 _LARGE = 40e6  # bytes
 FILE_NAME = "checkpoint.npz"
 # A run that will replace a result saves here meanwhile, so that the result stays whole.
@@ -44,6 +45,7 @@ class Checkpoint:
     groups: list[Arrays]
     draws: Arrays = field(default_factory=dict)
     watched: Arrays = field(default_factory=dict)  # in the unfinished window of warm-up
+    older: bool = False  # saved by a release with fewer operators
 
     def slim(self) -> None:
         """Thin a huge tree's draws. A finished run needs them only to be extended."""
@@ -71,7 +73,7 @@ class Checkpoint:
         try:
             with path.open("rb") as stream, np.load(stream, allow_pickle=False) as file:
                 header = json.loads(file["header"].item())
-                if (version := header.pop("format_version")) != FORMAT_VERSION:
+                if (version := header.pop("format_version")) not in _READABLE:
                     raise InputError(
                         f"--resume: {path} has format {version}, from another version of "
                         f"fastdate. Use that version, or {AFRESH}."
@@ -94,4 +96,6 @@ class Checkpoint:
             raise InputError(
                 f"--resume: {path} is damaged. Restore it from a copy, or {AFRESH}."
             ) from None
-        return Checkpoint(position, groups, parts["draws"], parts["watched"])
+        return Checkpoint(
+            position, groups, parts["draws"], parts["watched"], version < FORMAT_VERSION
+        )

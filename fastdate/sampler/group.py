@@ -104,9 +104,14 @@ class Group:
             "group/sweeps": np.array(self.sweeps),
         }
 
-    def restore(self, arrays: Arrays) -> bool:
-        """False if the snapshot lacks something that this group needs."""
-        if not self.snapshot().keys() <= arrays.keys():
+    def restore(self, arrays: Arrays, older: bool = False) -> bool:
+        """False if the snapshot lacks something that this group needs.
+
+        An `older` one may lack whole operators. They stay untuned, which is slower but as right.
+        """
+        needed, owners = self.snapshot().keys(), {path.split("/")[0] for path in arrays}
+        new = self.learners.keys() - owners if older else set()
+        if any(path not in arrays and path.split("/")[0] not in new for path in needed):
             return False
         parts: dict[str, Arrays] = {}
         for path, value in arrays.items():

@@ -142,7 +142,7 @@ class _Run:
         position.capacity = max(position.capacity, _capacity(problem, self.chains))
         self.draws = Draws(problem.model, position.capacity)
         if resume:
-            if not all(workers.each("restore", [(group,) for group in resume.groups])):
+            if not all(workers.each("restore", [(group, resume.older) for group in resume.groups])):
                 raise InputError(
                     "--resume: the checkpoint is from a version of fastdate with other operators. "
                     f"Use that version, or {AFRESH}."
