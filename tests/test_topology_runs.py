@@ -7,11 +7,15 @@ import pytest
 from commands import cli
 
 import fastdate
+from fastdate.io.alignments import format_fasta
+from fastdate.likelihood import incremental
+from fastdate.likelihood.spelling import parse_model
 from fastdate.model.sequences import Sequences
 from fastdate.model.state import State
 from fastdate.options import Options
 from fastdate.prepare.problem import prepare
 from fastdate.sampler.group import Group
+from fastdate.simulate import birth_death_ages, draw_distances, join_lineages
 
 WRONG = "((A,D),C,(B,(E,F)));"
 
@@ -92,6 +96,27 @@ def test_an_outgroup_that_the_start_lacks_is_joined_first(fasta):
     for tree in (None, WRONG):
         problem = prepare(tree, options)
         assert problem.model.tree.smaller_side(problem.best_root.edge) == ["A", "F"]
+
+
+@np.errstate(all="ignore")
+def test_classes_of_patterns_give_the_plain_likelihood(tmp_path, monkeypatch):
+    """With enough tips to rescale a clade that has few classes, and with ambiguous letters."""
+    monkeypatch.setattr(incremental, "_JOINS_PER_TIP", 1)  # so that they are forgotten, too
+    rng = np.random.default_rng(0)
+    age = birth_death_ages(60, 150, 0, rng)
+    truth = draw_distances(join_lineages(age, rng), age, "strict", 1, 0, rng)
+    alignment, _ = truth.alignment(parse_model("JC"), 1200, rng)
+    alignment.letters[rng.random(alignment.letters.shape) < 0.001] = ord("R")
+    (tmp_path / "many.fasta").write_text(format_fasta(alignment))
+    options = Options(alignment=tmp_path / "many.fasta", model="HKY+I+G4", topology="free")
+    problem = prepare(truth.unrooted_newick(), options)
+    group = Group(problem, 1, 0, [problem.best_root.edge] * 2)
+    group.warm(3)
+    state, evidence = group.state, problem.model.evidence
+    kept = state.memo["partials"][1][0, 0].values()
+    assert {(c.classes is None, np.ndim(p.log_scale)) for p, c in kept} >= {(False, 2), (True, 2)}
+    plain = Sequences.log_likelihood(evidence, state) + evidence.log_prior(state)
+    assert state.revision.all() and evidence.score(state) == pytest.approx(plain, abs=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -1,25 +1,90 @@
 """Pruning that works out again only the subtrees that a proposal changed.
 
 A subtree's partial is filed under a hash of all that it depends on, so nothing is ever marked
-stale: a changed subtree is simply not found.
+stale: a changed subtree is simply not found. A small clade's partial has a column for each class
+of patterns that agree within the clade, which keeps all chains' partials in the processor's cache.
 """
 
-from typing import TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
-from fastdate.arrays import Floats
+import numpy as np
+from numpy.typing import NDArray
+
+from fastdate.arrays import Floats, Ints
+from fastdate.likelihood.alignment import Letters
 from fastdate.likelihood.pruning import Partial, Sites, top_weights
 from fastdate.likelihood.substitution import Process
+from fastdate.tree.clades import tip_keys
+
+# With more classes than this share of the patterns, gathering costs more than it saves.
+_MOST_CLASSES = 0.4
+_FEWEST_PATTERNS = 200
+_JOINS_PER_TIP = 12  # that are remembered
+
+
+# A tip's own columns, or which of an inner node's to take (None: all).
+Pick: TypeAlias = NDArray[Any] | None
+
+
+class Clade(NamedTuple):
+    key: int
+    classes: Ints | None  # of each pattern; None where every pattern has a column of its own
+
+
+class Join(NamedTuple):
+    clade: Clade
+    picks: tuple[Pick, ...]
+
 
 # For each inner branch of one tree, its subtree as seen from its upper end.
-Kept: TypeAlias = dict[int, Partial]
+Kept: TypeAlias = dict[int, tuple[Partial, Clade]]
+
+
+class Joins:
+    """One partition's classes of patterns, for the pairs of clades that have met lately."""
+
+    def __init__(self, sites: Sites, letters: Letters) -> None:
+        self.sites, self._known = sites, dict[tuple[int, int], Join]()
+        worth = len(sites.weight) >= _FEWEST_PATTERNS
+        keys = zip(tip_keys(len(letters)).tolist(), letters, strict=True)
+        self.tips = [Clade(key, row if worth else None) for key, row in keys]
+
+    def of(self, children: tuple[int, int], a: Clade, b: Clade) -> Join:
+        if join := self._known.get((a.key, b.key)):
+            return join
+        if len(self._known) > _JOINS_PER_TIP * len(self.tips):
+            self._known.clear()
+        classes, columns = _classes(a.classes, b.classes)
+        picks: list[Pick] = []
+        for child, clade in zip(children, (a, b), strict=True):
+            if child < len(self.tips):
+                picks.append(np.ascontiguousarray(self.sites.tips[child][:, columns]))
+            else:
+                picks.append(None if clade.classes is None else clade.classes[columns])
+        join = self._known[a.key, b.key] = Join(Clade(a.key + b.key, classes), tuple(picks))
+        return join
+
+
+def _classes(a: Ints | None, b: Ints | None) -> tuple[Ints | None, Ints | slice]:
+    """Each pattern's class in the union of two clades, and each class's first pattern.
+
+    Classes go in the order of those patterns, whichever two clades made the union.
+    """
+    if a is not None and b is not None:
+        pairs = a.astype(np.intp) * (int(b.max()) + 1) + b
+        _, first, inverse = np.unique(pairs, return_index=True, return_inverse=True)
+        if len(first) <= _MOST_CLASSES * len(pairs):
+            columns = np.sort(first)
+            return columns.searchsorted(first)[inverse], columns
+    return None, slice(None)
 
 
 class Pruner:
     """One partition's likelihood in several chains, each with a rooted tree of its own."""
 
-    def __init__(self, sites: Sites, process: Process, distance: Floats) -> None:
+    def __init__(self, joins: Joins, process: Process, distance: Floats) -> None:
         """`distance` is (C, branches)."""
-        self.sites, self.process = sites, process
+        self.joins, self.process = joins, process
         self.transitions, self.weights = process.transitions(distance), top_weights(process)
 
     def prune(
@@ -30,21 +95,29 @@ class Pruner:
         `branches` has each one's number, lower node, upper node and distance, children first.
         `salt` stands for the substitution parameters.
         """
-        sites, row = self.sites, slice(chain, chain + 1)
-        tips, transitions = len(sites.tips), self.transitions[row]
+        joins, row = self.joins, slice(chain, chain + 1)
+        tips, transitions = len(joins.tips), self.transitions[chain][:, None]
         fresh: Kept = {}
         under: list[list[tuple[int, int, int]]] = [[] for _ in range(len(branches) + 1)]
 
-        def joined(node: int) -> Partial:
-            # A tip's partial is as quick to make as to fetch, and may be overwritten.
-            a, b = sorted(under[node])
-            first, second = (
-                Partial(sites.tips[child]).across(transitions[:, branch])
-                if child < tips
-                else fresh[key]
-                for child, branch, key in (a, b)
+        def side(child: int, branch: int, key: int, pick: Pick) -> Partial:
+            if pick is None:
+                return fresh[key][0]
+            if child < tips:
+                return Partial(pick).across(transitions[branch])
+            return _spread(fresh[key][0], pick)
+
+        def joined(node: int) -> tuple[Partial, Clade]:
+            a, b = under[node]
+            clade, (of_a, of_b) = joins.of(
+                (a[0], b[0]),
+                joins.tips[a[0]] if a[0] < tips else fresh[a[2]][1],
+                joins.tips[b[0]] if b[0] < tips else fresh[b[2]][1],
             )
-            return first.times(second, in_place=a[0] < tips)
+            first, second = side(*a, of_a), side(*b, of_b)
+            if of_a is None:  # a picked partial is a copy, and may be overwritten
+                return second.times(first, in_place=of_b is not None), clade
+            return first.times(second, in_place=True), clade
 
         for branch, lower, upper, distance in branches:
             if lower < tips:
@@ -52,11 +125,21 @@ class Pruner:
             else:
                 a, b = under[lower]
                 key = hash((a[2] + b[2], distance))
-                fresh[key] = kept.get(key) or joined(lower).across(transitions[:, branch])
+                if (entry := kept.get(key)) is None:
+                    partial, clade = joined(lower)
+                    entry = partial.across(transitions[branch]), clade
+                fresh[key] = entry
             under[upper].append((lower, branch, key))
 
-        top = joined(len(branches))
+        top, sites = joined(len(branches))[0], joins.sites  # no two patterns agree in every tip
         summed = (self.weights[chain] @ top.value).sum(axis=1)
         frequencies, invariant = self.process.frequencies[row], self.process.invariant[row]
         each = sites.log_likelihoods(summed, top.log_scale, frequencies, invariant)
         return float(each[0] @ sites.weight), fresh
+
+
+def _spread(partial: Partial, columns: Ints) -> Partial:
+    value, log_scale, load = partial
+    if not isinstance(log_scale, float):
+        log_scale = log_scale.take(columns, axis=-1)
+    return Partial(value.take(columns, axis=-1, mode="wrap"), log_scale, load)

@@ -1,9 +1,11 @@
 """An alignment as the evidence, for runs whose proposals mostly change a few branches."""
 
+from functools import cached_property
+
 import numpy as np
 
 from fastdate.arrays import Floats, Ints
-from fastdate.likelihood.incremental import Pruner
+from fastdate.likelihood.incremental import Joins, Pruner
 from fastdate.likelihood.partitioned import PartitionedModel
 from fastdate.likelihood.pruning import sites_of
 from fastdate.likelihood.substitution import Process
@@ -25,14 +27,19 @@ class KeptSequences(Sequences):
         super().__init__(model, ends)
         self._processes: tuple[object, list[Process]] = (None, [])
 
+    @cached_property
+    def joins(self) -> list[Joins]:
+        numbered = enumerate(self.model.patterns)
+        return [Joins(sites_of(self.model, i), own.letters) for i, own in numbered]
+
     def log_likelihood(self, state: State) -> Floats:
         distance, vector = state.branch_distance, state.scalars[VECTOR]
         possible = ((distance > 0) & (distance < np.inf) & (state.duration > 0)).all(axis=1)
         if self._processes[0] != (key := (len(vector), vector.tobytes())):
             self._processes = (key, self.model.processes(vector))
         pruners = [
-            Pruner(sites_of(self.model, partition), process, distance)
-            for partition, process in enumerate(self._processes[1])
+            Pruner(joins, process, distance)
+            for joins, process in zip(self.joins, self._processes[1], strict=True)
         ]
         inherited = state.memo.get(_PARTIALS)
         kept = inherited[1].copy() if inherited else np.full((len(vector), len(pruners)), {})

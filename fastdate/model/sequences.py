@@ -42,7 +42,8 @@ class Sequences(LatentEvidence):
 
     def __getstate__(self) -> dict[str, object]:
         """Worker processes plan again, which is quicker than sending the plan."""
-        return {name: value for name, value in vars(self).items() if name != "likelihood"}
+        plans = ("likelihood", "joins")
+        return {name: value for name, value in vars(self).items() if name not in plans}
 
     def topologies(self, state: State) -> Iterator[tuple[slice, Traversal]]:
         """Runs of chains that share a topology."""
