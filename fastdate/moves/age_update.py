@@ -57,9 +57,10 @@ class AgeUpdate:
         """Returns which blocks' steps were accepted."""
         state, age, count = self.state, self.ages.ravel(), len(steps)
         saved = [array.copy() for array in self._working] if self._corrected else []
-        old = age[part.nodes]
-        age[part.nodes] = new = old + steps[part.node_block] * part.weight
-        duration = age[state.upper.take(part.branches)] - age[state.lower.take(part.branches)]
+        old = age.take(part.nodes)
+        age[part.nodes] = new = old + steps.take(part.node_block) * part.weight
+        duration = age.take(state.upper.take(part.branches))
+        duration -= age.take(state.lower.take(part.branches))
         gain = self.branches.propose(
             part.branches,
             part.branch_block,
@@ -78,7 +79,7 @@ class AgeUpdate:
             gain += sum_by(calibrated, (proposed - self._calibration).ravel(), count)
 
         keep = metropolis(gain, self.rng)
-        age[part.nodes] = np.where(keep[part.node_block], new, old)
+        age[part.nodes] = np.where(keep.take(part.node_block), new, old)
         self.branches.settle(keep)
         if touched:
             np.copyto(self._calibration, proposed, where=keep[calibrated].reshape(proposed.shape))

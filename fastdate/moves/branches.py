@@ -36,6 +36,8 @@ class Branches:
             self.log_rate = state.log_rate.flatten()
             self._parent = self.clock.parent_branch(state)
             self._terms = self._autocorrelated_terms()
+        # Most changes are rejected, so they are written at once only if scoring reads them back.
+        self._eager = sharing or self._parent is not None
         if sharing:
             assert isinstance(model.evidence, LatentEvidence)
             self.distance = state.branch_distance.flatten()
@@ -93,10 +95,12 @@ class Branches:
         return gain
 
     def settle(self, accepted: Bools) -> None:
-        """Undo the changes of the owners that were not accepted."""
-        keep = accepted[self._owner]
+        """Keep the changes of the accepted owners alone."""
+        keep = accepted.take(self._owner)
+        changed = (~keep if self._eager else keep).nonzero()[0]
+        branches = self._branches.take(changed)
         for array, old, new in self._undo:
-            array[self._branches] = np.where(keep, new, old)
+            array[branches] = (old if self._eager else new).take(changed)
         if self._parent is not None:
             self._terms = np.where(accepted[self._term_owner], self._new_terms, self._terms)
 
@@ -113,16 +117,19 @@ class Branches:
         return state.with_branch_distance(self.distance.reshape(state.lower.shape))
 
     def _replace(self, array: Floats, new: Floats) -> Floats:
-        old = array[self._branches]
-        array[self._branches] = new
-        self._undo.append((array, old, new))
+        old = array.take(self._branches)
+        self._note(array, old, new)
         return old
 
     def _add(self, array: Floats, change: Floats) -> tuple[Floats, Floats]:
-        old = array[self._branches]
-        array[self._branches] = new = old + change
-        self._undo.append((array, old, new))
+        old = array.take(self._branches)
+        self._note(array, old, new := old + change)
         return old, new
+
+    def _note(self, array: Floats, old: Floats, new: Floats) -> None:
+        if self._eager:
+            array[self._branches] = new
+        self._undo.append((array, old, new))
 
     def _stretch(self, stretch: Floats, owners: int, root_owner: Ints | None) -> Floats:
         branches, before = self._branches, self.distance[self._roots]
