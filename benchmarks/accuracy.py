@@ -2,7 +2,7 @@
 
     OMP_NUM_THREADS=1 python benchmarks/accuracy.py ROWS.tsv [REPLICATES]
 
-Rows are added to ROWS.tsv as each data set is done, and a second call carries on from them.
+Rows are added to ROWS.tsv as each data set is done, and a second call adds those that are missing.
 docs/accuracy.md describes the study.
 """
 
@@ -126,10 +126,12 @@ def score(dating: Dating, truth: simulate.Simulation, *, with_root: bool) -> dic
     return row
 
 
-def study(number: int, replicate: int, folder: Path) -> list[dict[str, object]]:
+def study(number: int, replicate: int, folder: Path, done: set[str]) -> list[dict[str, object]]:
     scenario, rows = SCENARIOS[number], []
     truth, birth_rate = simulate_data(scenario, np.random.default_rng([number, replicate]), folder)
     for tool, date in contenders(scenario, truth, birth_rate, folder).items():
+        if tool in done:
+            continue
         try:
             row = score(date(), truth, with_root=scenario.dated)
         except Exception as error:  # any tool's failure is a result
@@ -142,13 +144,13 @@ def study(number: int, replicate: int, folder: Path) -> list[dict[str, object]]:
 def main(path: Path, replicates: int = 10) -> None:
     if not path.exists():
         path.write_text("\t".join(COLUMNS) + "\n")
-    done = {(row["scenario"], int(row["replicate"])) for row in read_rows(path)}
+    earlier = read_rows(path)
     for replicate in range(replicates):
         for number, scenario in enumerate(SCENARIOS):
-            if (scenario.name, replicate) in done:
-                continue
+            key = (scenario.name, str(replicate))
+            done = {row["tool"] for row in earlier if (row["scenario"], row["replicate"]) == key}
             with tempfile.TemporaryDirectory() as folder:
-                rows = study(number, replicate, Path(folder))
+                rows = study(number, replicate, Path(folder), done)
             with path.open("a") as file:
                 csv.DictWriter(file, COLUMNS, delimiter="\t", lineterminator="\n").writerows(rows)
     print_tables([row for row in read_rows(path) if int(row["replicate"]) < replicates])
