@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 from harness import LIMIT, moves_for, setting, worst_shift
 
+from fastdate.moves import near_pulley
 from fastdate.moves.base import Metropolis
+from fastdate.moves.root_path import RootPath
 from fastdate.options import Options
 from fastdate.prepare.problem import prepare
+from fastdate.sampler import schedule
 from fastdate.sampler.start import starting_state
 
 FIVE = "((A:0.5,B:0.7):0.4,C:1,(D:0.6,E:0.3):0.5);"
@@ -59,6 +62,12 @@ SETTINGS = {
 }
 
 
+@pytest.fixture(autouse=True)
+def every_tree_is_deep(monkeypatch):
+    monkeypatch.setattr(schedule, "_DEEP", 0)
+    monkeypatch.setattr(near_pulley, "_REACHES", np.array([1, 2, 4]))
+
+
 @pytest.fixture(scope="module")
 def draws(tmp_path_factory):
     folder = tmp_path_factory.mktemp("inputs")
@@ -90,6 +99,8 @@ def test_each_move_keeps_the_posterior(draws, name):
         ("yule", "Root Draw"),
         ("yule", "Big Pulley"),
         ("yule", "Big Pulley (long range)"),
+        ("yule", "Big Pulley (nearby)"),
+        ("root fixed", "Big Pulley (nearby, age held)"),
         ("root fixed", "Big Pulley (long range, age held)"),
         ("root and rate fixed", "Big Pulley (long range, age held)"),
         ("one calibration", "Big Pulley (long range, age held)"),
@@ -147,6 +158,29 @@ def test_the_long_pulleys_level_and_stretch_in_many_draws():
         for name in ("ConstantDistance", "Root Draw", "Scale ages"):
             state = moves[name].step(state, rng)
     assert worst_shift(pulley, state, np.ones(6000), steps=30)[0] < LIMIT
+
+
+@np.errstate(all="ignore")
+def test_the_near_pulleys_choice_of_edge_has_its_factor(draws):
+    problem, state, weight = draws("yule")
+    move = moves_for(problem, state)["Big Pulley (nearby)"]
+    choose = move._choose
+    move._choose = lambda edge, rng: (choose(edge, rng)[0], np.zeros(len(edge)))
+    assert worst_shift(move, state, weight, 20)[0] > LIMIT
+
+
+@np.errstate(all="ignore")
+def test_the_near_pulleys_way_back_undoes_its_shift(draws):
+    problem, state, _ = draws("soft bounds")
+    move, rng = moves_for(problem, state)["Big Pulley (nearby)"], np.random.default_rng(0)
+    target = (state.root_edge + rng.integers(1, 7, len(state.age))) % 7
+    move._choose = lambda edge, rng: (target, np.zeros(len(edge)))
+    there, _ = move.propose(state, rng)
+    forth = move._carried(RootPath(state, target), None).shift
+    back = move._carried(RootPath(there, state.root_edge), None).shift
+    legal = (there.duration > 0).all(axis=1)
+    assert np.abs(forth[legal]).max() > 0.1
+    np.testing.assert_allclose(forth[legal], -back[legal], atol=1e-9)
 
 
 def test_a_poor_stand_in_for_the_coalescent_is_corrected(draws):

@@ -15,12 +15,13 @@ from fastdate.io.trees import read_tree
 from fastdate.model.categories import RateCategories, relative_rates
 from fastdate.model.state import State
 from fastdate.moves.operator_sampler import OperatorSampler
+from fastdate.moves.split_guide import clade_keys
 from fastdate.moves.springs import Springs
 from fastdate.options import Options
 from fastdate.prepare.problem import prepare
 from fastdate.sampler.group import Group
 from fastdate.sampler.schemes import scheme
-from fastdate.tree.clades import sums_below
+from fastdate.tree.clades import sums_below, tip_keys
 from fastdate.tree.unrooted import unroot
 
 PRIORS = {"rate": "lognormal(-1,0.3)", "birth_rate": "lognormal(0,0.3)", "model": "JC"}
@@ -123,7 +124,11 @@ def test_the_harness_notices_each_missing_factor(problem_for, draws, rates):
 
 
 def exchanges(problem, state):
-    return {move.name: move for move in moves_for(problem, state)["Adaptive (exchange)"].moves}
+    sampler = moves_for(problem, state)["Adaptive (exchange)"]
+    # Any table of splits must do. An uneven one shows a fault best.
+    guide, keys = sampler.parts["guide"], tip_keys(5)
+    guide.memory["frequency"][guide._slots(keys[:1] + keys[1:3])] = 0.5, 0.1
+    return {move.name: move for move in sampler.moves}
 
 
 @pytest.mark.parametrize(
@@ -144,7 +149,7 @@ def test_the_harness_notices_either_factor_of_an_exchange(problem_for, draws, na
     state, weight = draws(clock="lognormal")
     move = exchanges(problem_for(), state)[name]
     if lost == "chances":
-        move._short = 0.01  # so that they differ widely, even among so few nodes
+        move.guide.short = 0.01  # so that they differ widely, even among so few nodes
         assert worst_shift(move, state, weight, 12)[0] < LIMIT
     refit, propose, seen = move.refit, move.propose, []
 
@@ -180,6 +185,14 @@ def test_narrow_exchange_rate_keeps_three_distances(problem_for, draws):
         after = move.step(state, np.random.default_rng(0))
         assert (after.revision != state.revision).mean() > 0.02
         assert np.allclose(depths(after), depths(state))
+
+
+@np.errstate(all="ignore")
+def test_exchanges_hand_down_the_keys_of_their_clades(problem_for, draws):
+    state, rng = draws(clock="lognormal")[0], np.random.default_rng(0)
+    for move in list(exchanges(problem_for(), state).values()) * 3:
+        state = move.step(state, rng)
+    assert (clade_keys(state) == clade_keys(State.from_arrays(state.arrays()))).all()
 
 
 @np.errstate(all="ignore")

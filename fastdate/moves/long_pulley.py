@@ -1,39 +1,25 @@
 """Big Pulley, long-range form: the root jumps to any edge."""
 
-from typing import Literal
-
 import numpy as np
 from numpy.random import Generator
 
 from fastdate.arrays import Floats, Ints
 from fastdate.model.state import State
-from fastdate.moves import root_guide
-from fastdate.moves.base import Metropolis
+from fastdate.moves.root_jump import Carried, RootAge, RootJump, other_than
 from fastdate.moves.root_modes import RootModes
 from fastdate.moves.root_path import RootPath
-from fastdate.moves.scale_ages import restore_calibrated
-from fastdate.moves.springs import Springs, duration_variance
+from fastdate.moves.springs import Springs
+
+_FEW = 6  # edges
 
 
-class LongPulley(Metropolis):
-    """Put the root on an edge drawn from fixed weights, and turn round the path that leads there.
+class LongPulley(RootJump):
+    """Jump between the roots that warm-up found plausible, however far apart they lie.
 
-    Proposal: where `RootModes` knows both roots, nodes off the path shift by the difference of
-    their likely ages, and each duration t on the path is stretched to (the product of its two
-    likely values) / t; else both stay.
-    That leaves one number, the path's level, drawn near where the branches that hang off it
-    would put it. The root's place and age are drawn as in `root_guide`. Every distance stays.
-    Acceptance ratio: the posterior's x each stretch x the densities of those draws and of the
-    edge's choice for the way back, over the same for the way there.
-
-    With `hold_rates`, for weak evidence and strict clocks, distances follow their durations
-    instead (`Model.carry`, which adds its Jacobian), and so the root's place is not drawn.
-
-    A calibrated age can be kept: `root_age="keep"` draws no age for the root, and "restore" draws
-    one and then applies `restore_calibrated`.
+    Proposal: as `RootJump`. The edge is drawn from fixed weights, and where `RootModes` knows both
+    roots, nodes shift by the difference of their likely ages. Acceptance ratio: as `RootJump`.
     """
 
-    tuned = False
     pooled = ("visits",)  # or a group would never propose the roots that only others have found
 
     def __init__(
@@ -41,13 +27,13 @@ class LongPulley(Metropolis):
         springs: Springs,
         *,
         hold_rates: bool = False,
-        root_age: Literal["draw", "keep", "restore"] = "draw",
+        root_age: RootAge = "draw",
+        helped: bool = False,
     ) -> None:
-        super().__init__(springs.model)
-        self.springs, self.hold_rates, self.root_age = springs, hold_rates, root_age
-        notes = ["long range"] + ["rates held"] * hold_rates + ["age held"] * (root_age != "draw")
-        self.name = f"Big Pulley ({', '.join(notes)})"
-        self.memory |= {"visits": np.zeros(len(self.model.root_weights)), "turns": np.ones(())}
+        """If `helped`, a root that wanders over many edges is left to `NearPulley`."""
+        super().__init__(springs, "long range", hold_rates=hold_rates, root_age=root_age)
+        self.helped = helped
+        self.memory["visits"] = np.zeros(len(self.model.root_weights))
         self._set_weights(self.model.root_weights)
         self.modes = RootModes(springs, self.memory)
 
@@ -79,7 +65,8 @@ class LongPulley(Metropolis):
         share, contested = 0.5, visits.max() < 0.95 * visits.sum()
         if contested:
             share = min(0.6 / max(acceptance, 0.01), 5 if state.tip_count > 500 else 2)
-        if acceptance < 0.002 and not contested:
+        wanders = self.helped and np.sort(visits)[-_FEW:].sum() < 0.7 * visits.sum()
+        if wanders or (acceptance < 0.002 and not contested):
             share = 0.2
         elif self.springs.sharing and not self.model.clock.rigid:
             share = min(share, 0.5 if self.hold_rates else 1)
@@ -87,116 +74,16 @@ class LongPulley(Metropolis):
         visits *= 0.1
         # The first window is too short to know sigma, and changing topologies have no one mode.
         settled = self.springs.memory["version"] > 2
-        if settled and not (self.hold_rates or self.model.topology_varies):
+        if settled and not (wanders or self.hold_rates or self.model.topology_varies):
             self.modes.learn(state, self.memory["weights"].mean(axis=0))
 
-    def turns(self, sweep: int) -> int:
-        share = float(self.memory["turns"])
-        return int(share * (sweep + 1)) - int(share * sweep)
-
     def _choose(self, edge: Ints, rng: Generator) -> tuple[Ints, Floats]:
-        """Any edge but the present one."""
         weights, bounds = (self.memory[key][int(self.tuning)] for key in ("weights", "bounds"))
-        others = bounds[-1] - weights[edge]
-        place = rng.random(len(edge)) * others
-        place += weights[edge] * (place >= bounds[edge])
-        target = bounds[1:-1].searchsorted(place, side="right")
-        target = np.where(target == edge, (edge + 1) % len(weights), target)  # only by rounding
-        forth, back = weights[target] / others, weights[edge] / (bounds[-1] - weights[target])
-        return target, np.log(back / forth)
+        return other_than(edge, weights, bounds, lambda _: (0, len(weights)), rng)
 
-    def propose(self, state: State, rng: Generator) -> tuple[State, Floats]:
-        model = self.model
-        target, log_hastings = self._choose(state.root_edge, rng)
-        path = RootPath(state, target)
-        start, old_age = path.start, state.age[:, -1]
-
-        # What durations to expect, of the hanging branches and of the two root edges.
-        spread, unit = model.clock.spread(state), model.time_unit(state)
-        pace = unit * np.exp(0.5 * spread**2)
-        edges = np.concatenate([path.hanging.T - state.layout.first_branch, path.edges])
-        if self.hold_rates:
-            expected = self.springs.memory["typical"][edges] * unit
-            slack = np.sqrt(duration_variance(spread, self.springs.count[edges]))
-        else:
-            expected, slack = state.distance[state.layout.chain, edges] * pace, spread
-
-        ages, factor = self._turn(path, unit, expected, expected * slack, rng)
-        log_hastings += factor
-        far, near = (
-            np.array([ages.take(n[0]), state.age.take(n[1])]) for n in (path.far, path.near)
-        )
-        split, age, factor = start.split, old_age, np.zeros(len(unit))
-        if self.hold_rates:
-            if self.root_age != "keep":
-                total, sd = expected[-2:], (expected * slack)[-2:]
-                age, factor = root_guide.draw_age(far, near, total, sd, age, rng)
-        elif self.root_age == "keep":
-            split, factor = root_guide.draw_split(far, near, path.distance, spread, split, age, rng)
-        else:
-            split, age, factor = root_guide.draw_split_and_age(
-                far, near, path.distance, pace, spread, split, age, rng
-            )
-        log_hastings += factor
-        ages[:, -1] = age
-        proposal = path.rerooted(ages, split)
-
-        if self.hold_rates and model.latent:
-            shares = model.shares(start)
-            shares[state.layout.chain, path.edges] = shares[:, -1] = 0
-            proposal, factor = model.carry(start, proposal, shares)
-            log_hastings += factor
-        proposal = model.calibrations.follow(proposal)
-        if self.root_age == "restore":
-            proposal, factor = restore_calibrated(model, state, proposal)
-            log_hastings += factor
-        return proposal, log_hastings
-
-    def _turn(
-        self, path: RootPath, unit: Floats, expected: Floats, sd: Floats, rng: Generator
-    ) -> tuple[Floats, Floats]:
-        """All ages but the root's once the path has turned, and the log Hastings factor.
-
-        Arrays of two rows hold the move and the way back.
-        """
-        state, on, nodes = path.start, path.on.T, path.nodes.T
+    def _carried(self, path: RootPath, unit: Floats) -> Carried:
+        if len(self.memory["modes"]) == 1:
+            return Carried()
         modes, known = self.modes.under(path.edges)
         modes *= unit[:, None]
-        ages = np.array([state.age + (modes[0] - modes[1]) * self.model.free_nodes, state.age])
-        ages, modes = ages.reshape(2, -1), modes.reshape(2, -1)
-
-        # How far below the path's top each of its nodes lies: (2, width, chains).
-        old, likely = ages[1][nodes], modes[:, nodes]
-        steps = likely[:, 1:] - likely[:, :-1]
-        durations = (old[1:] - old[:-1]) * on[1:]
-        # An edge that was too long turns into one that is too short, so both its ends stay as
-        # far from their likely ages as they were, in step with what hangs from them.
-        turned = on[1:] & (steps[0] < 0) & (steps[1] > 0)
-        stretch = np.where(turned, -steps[0] * steps[1] / durations**2, 1)
-        depth = np.zeros(likely.shape)
-        depth[0, 1:] = (durations * stretch).cumsum(axis=0)
-        top = ages[1][path.near[1]]
-        depth[1] = top - old
-        span = np.array([depth[0, -1], depth[1, 0]])
-
-        # Each hanging branch, the edge that the root leaves and its new edge all guess the level.
-        children, way = state.lower.take(path.hanging.T), np.array([[0], [1]])
-        floors = np.where(on, ages[:, children] + depth, 0)
-        merged, far = ages[way, path.far[::-1]] + span, ages[way, path.far]
-        hanging_time = np.where(known, likely - modes[:, children], expected[:-2])
-        likely_merged = modes[way, path.near[::-1]] - modes[way, path.far[::-1]]
-        merged_time = np.where(known, likely_merged, expected[:-3:-1])
-        weight, merged_weight = on / sd[:-2] ** 2, sd[:-3:-1] ** -2
-        new_weight = 1 / (0.4 * expected[-2:] ** 2 + sd[-2:] ** 2)
-        precision = weight.sum(axis=0) + merged_weight + new_weight
-        pull = ((floors + hanging_time) * weight).sum(axis=1) + (
-            merged + merged_time
-        ) * merged_weight
-        pull += (far + modes[way, path.near] - modes[way, path.far]) * new_weight
-
-        lowest = np.maximum(floors.max(axis=1), merged)
-        level, factor = root_guide.cut_logistic(
-            pull / precision, precision**-0.5, lowest, np.inf, top, rng
-        )
-        ages[0][nodes[on]] = (level - depth[0])[on]
-        return ages[0].reshape(state.age.shape), factor + np.log(stretch).sum(axis=0)
+        return Carried(modes[0] - modes[1], modes, known)

@@ -9,6 +9,7 @@ from fastdate.arrays import Bools, Floats, Ints
 from fastdate.model.posterior import Model
 from fastdate.model.state import State
 from fastdate.moves.base import Metropolis
+from fastdate.moves.split_guide import SplitGuide, hand_down
 
 
 class Site(NamedTuple):
@@ -23,10 +24,9 @@ class Site(NamedTuple):
 class NarrowExchange(Metropolis):
     """Turn ((A, B) D, C) E into (A, (B, C) D) E, and keep every age and every rate.
 
-    Proposal: choose D among the inner nodes that are older than their siblings, and A among its two
-    children. With `focused`, D's chance falls with its branch's distance, since only short
-    branches are in doubt, and the root is left to the pulleys. Acceptance ratio: the posterior's
-    x D's chance after over before x the Jacobian of `Model.carry`.
+    Proposal: choose A among the nodes whose parent D is older than its sibling: uniformly, or by
+    the weights of a `SplitGuide`, which leaves the root to the pulleys. Acceptance ratio: the
+    posterior's x (C's chance after) / (A's before) x the Jacobian of `Model.carry`.
 
     Where E is the root, only the root moves. A fixed topology allows no other E.
     """
@@ -36,34 +36,36 @@ class NarrowExchange(Metropolis):
     touches = 4
     needs_room = True  # D must already be older than C
 
-    def __init__(self, model: Model, *, focused: bool = False) -> None:
+    def __init__(self, model: Model, guide: SplitGuide | None = None) -> None:
         super().__init__(model)
-        self._short = float(np.quantile(model.tree.length, 0.15)) if focused else None
-        self._root_moves = bool(model.limits.root_edges.sum() > 1) and not focused
+        self.guide = guide
+        self._root_moves = bool(model.limits.root_edges.sum() > 1) and guide is None
 
     def _chances(self, state: State) -> Floats:
-        """(chains, inner nodes but the root). All zero in a chain that has no choice."""
-        inner = slice(state.tip_count, -1)
-        branch = state.above[:, inner]
-        at_root = state.upper.take(branch) == state.layout.root[:, None]
-        allowed: Bools = np.where(at_root, self._root_moves, self.model.free_topology)
+        """(chains, nodes): of being A. All zero in a chain that has no choice."""
+        root, nodes = state.layout.root[:, None], np.arange(state.age.size).reshape(state.age.shape)
+        d = state.upper.take(state.above)
+        over_d = state.above.take(d)
+        c = state.lower.take(state.sibling(over_d))
+        at_root = state.upper.take(over_d) == root
+        allowed: Bools = np.where(at_root, self._root_moves, self.model.free_topology) & (d != root)
         if self.needs_room:
-            allowed &= state.age[:, inner] > state.age.take(state.lower.take(state.sibling(branch)))
-        weight = allowed.astype(float)
-        if self._short is not None:
-            weight /= 1 + (state.branch_distance.take(branch) / self._short) ** 4
+            allowed &= state.age.take(d) > state.age.take(c)
+        weight = allowed * (self.guide.weights(state, d, nodes, c) if self.guide else 1.0)
         return weight / np.maximum(weight.sum(axis=1, keepdims=True), 1e-300)
 
     def propose(self, state: State, rng: Generator) -> tuple[State, Floats]:
         layout, chances = state.layout, self._chances(state)
-        chosen = (chances / rng.standard_exponential(chances.shape)).argmax(axis=1)
-        node = layout.first_node + state.tip_count + chosen
+        # A chain with no choice goes through the motions with any node that has a grandparent.
+        deep = state.upper.take(state.above) != layout.root[:, None]
+        luck = (chances + 1e-300) * deep / rng.standard_exponential(chances.shape)
+        leaves = layout.first_node + luck.argmax(axis=1)
+        node = state.upper.take(state.above.take(leaves))
         # A child of the root goes on the spare branch, which lies on no edge of its own.
         start = state.flip_root(state.above.take(node) == state.root_branch)
-        d = start.above.take(node)
-        children = np.flatnonzero(start.upper == node[:, None]).reshape(-1, 2)
-        a, b = np.where(rng.random(len(node)) < 0.5, children.T, children.T[::-1])
-        site, at_root = Site(a, b, start.sibling(d), d), d == layout.spare
+        a, d = start.above.take([leaves, node])
+        b, c = start.sibling(np.array([a, d]))
+        site, at_root, joins = Site(a, b, c, d), d == layout.spare, start.lower.take(c)
 
         upper = start.upper.copy()
         upper.put([a, site.c], start.upper.take([site.c, a]))
@@ -73,7 +75,9 @@ class NarrowExchange(Metropolis):
             revision=start.revision + ~at_root,
         )
         proposal, log_jacobian = self.refit(start, rewired, site, rng)
-        forth, back = chances[layout.chain, chosen], self._chances(proposal)[layout.chain, chosen]
+        if self.guide:
+            hand_down(state, proposal, node, leaves, joins)
+        forth, back = chances.take(leaves), self._chances(proposal).take(joins)
         log_hastings = np.where(forth > 0, log_jacobian + np.log(back / forth), -np.inf)
         return self.model.calibrations.follow(proposal), log_hastings
 

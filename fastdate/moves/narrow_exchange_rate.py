@@ -13,7 +13,7 @@ class NarrowExchangeRate(NarrowExchange):
 
     Proposal: dA' = dA + dD and dC' = dC - dD. That shear has Jacobian 1: the paper's is in rate
     coordinates, and the clock's density holds it already. The same goes for its quantile form.
-    Acceptance ratio: the posterior's x D's chance after over before.
+    Acceptance ratio: the posterior's x (C's chance after) / (A's before).
     """
 
     name = "NarrowExchangeRate"

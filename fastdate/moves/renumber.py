@@ -7,14 +7,13 @@ from fastdate.arrays import Bools, Ints
 from fastdate.model.posterior import Model
 from fastdate.model.state import State
 from fastdate.moves.base import Move
-from fastdate.tree.clades import split_keys, sums_below, tip_keys
+from fastdate.moves.split_guide import clade_keys
+from fastdate.tree.clades import split_keys, tip_keys
 
 
 def _splits(state: State) -> Ints:
     """(chains, edges): the key of each edge's split."""
-    first, tips = state.layout.first_node[:, None], state.tip_count
-    clades = sums_below(state.age, state.lower - first, state.upper - first, tip_keys(tips))
-    return split_keys(clades.take(state.lower[:, :-1]), tips)
+    return split_keys(clade_keys(state).take(state.lower[:, :-1]), state.tip_count)
 
 
 class Renumber(Move):

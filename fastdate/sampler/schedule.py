@@ -1,7 +1,6 @@
 """Which moves make up a sweep."""
 
 import math
-from typing import Literal
 
 from fastdate.model.clocks import AutocorrelatedClock
 from fastdate.model.coalescents import Skyline
@@ -22,11 +21,13 @@ from fastdate.moves.long_pulley import LongPulley
 from fastdate.moves.margin_scale import MarginScale
 from fastdate.moves.narrow_exchange import NarrowExchange
 from fastdate.moves.narrow_exchange_rate import NarrowExchangeRate, StretchingExchange
+from fastdate.moves.near_pulley import NearPulley, height
 from fastdate.moves.node_slide import NodeSlide
 from fastdate.moves.polytomy_swap import PolytomySwap, RootSwap
 from fastdate.moves.prior_ridge import PriorRidge
 from fastdate.moves.renumber import Renumber
 from fastdate.moves.root_draw import RootDraw
+from fastdate.moves.root_jump import RootAge
 from fastdate.moves.root_slide import RootSlide
 from fastdate.moves.scalar_gibbs import ScalarGibbs
 from fastdate.moves.scale_ages import ScaleAges
@@ -34,12 +35,15 @@ from fastdate.moves.simple_distance import SimpleDistance
 from fastdate.moves.skyline_block import SkylineBlock, SkylineCells, SkylineScale
 from fastdate.moves.skyline_stretch import SkylineStretch
 from fastdate.moves.small_pulley import SmallPulley
+from fastdate.moves.split_guide import SplitGuide
 from fastdate.moves.springs import Springs
 from fastdate.moves.substitution_draw import SubstitutionDraw
 from fastdate.moves.surrogate_run import SurrogateRun
 
 _FEW = 2  # substitutions on a branch
 _CYCLES = 4
+_SMALL = 250  # tips
+_DEEP = 150  # edges on a path; a random tree of a million tips has about half as many
 _EXCHANGES = 0.35  # in a sweep, for each tip
 
 
@@ -59,16 +63,29 @@ def schedule(springs: Springs, state: State) -> list[Move]:
         # Rival topologies differ in their roots too, and the pulleys cost no likelihood.
         pulleys = [move for move in moves if isinstance(move, LongPulley | ConstantDistance)]
         moves += _exchanges(model) + pulleys
-    return moves + scalar_moves(model) * repeats + _cycles(springs, state, moves)
+    moves += scalar_moves(model) * repeats
+    return moves + _cycles(springs, state, moves) + _second_round(model, moves)
+
+
+def _second_round(model: Model, moves: list[Move]) -> list[Move]:
+    """On a small tree the ages and sigma mix slowest, yet take only a third of a sweep's time."""
+    if model.latent or model.tree.tip_count > _SMALL:
+        return []
+    if any(isinstance(move, RootDraw) for move in moves):
+        for move in moves:
+            if isinstance(move, SimpleDistance | SmallPulley):
+                move.every = 2
+    return [move for move in moves if move.name in (ConstantDistance.name, "Gibbs (sigma)")]
 
 
 def _exchanges(model: Model) -> list[Move]:
     kinds: list[type[NarrowExchange]] = [NarrowExchange]
     if not model.clock.rigid:
         kinds += [NarrowExchangeRate, StretchingExchange]
-    moves = [kind(model, focused=True) for kind in kinds]
-    steps = math.ceil(_EXCHANGES * model.tree.tip_count)
-    return [AdaptiveOperatorSampler("exchange", moves, steps=steps), Renumber(model)]
+    guide, steps = SplitGuide(model), math.ceil(_EXCHANGES * model.tree.tip_count)
+    sampler = AdaptiveOperatorSampler("exchange", [k(model, guide) for k in kinds], steps=steps)
+    sampler.parts["guide"] = guide
+    return [sampler, Renumber(model)]
 
 
 def _cycles(springs: Springs, state: State, moves: list[Move]) -> list[Move]:
@@ -157,9 +174,12 @@ def _root_moves(springs: Springs, state: State) -> list[Move]:
     if model.limits.root_edges.sum() == 1:
         return moves
 
+    deep = not model.topology_varies and height(model.tree) > _DEEP
     for root_age in _root_age_forms(model, state):
         if relaxed:
-            moves.append(LongPulley(springs, root_age=root_age))
+            moves.append(LongPulley(springs, root_age=root_age, helped=deep))
+        if relaxed and deep:
+            moves.append(NearPulley(springs, root_age))
         if not relaxed or (springs.sharing and _weak(springs)):
             moves.append(LongPulley(springs, hold_rates=True, root_age=root_age))
     if relaxed:
@@ -172,7 +192,7 @@ def _weak(springs: Springs) -> bool:
     return bool((springs.count < 50).mean() > 0.5)
 
 
-def _root_age_forms(model: Model, state: State) -> list[Literal["draw", "keep", "restore"]]:
+def _root_age_forms(model: Model, state: State) -> list[RootAge]:
     calibrations = model.calibrations
     at_root = (state.landing == state.layout.root[:, None]).any(axis=0)
     # A tree held at one node can stretch to fit a new root, if the rate is free to follow.

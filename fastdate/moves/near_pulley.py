@@ -1,0 +1,97 @@
+"""Big Pulley for deep trees: the root wanders along a backbone."""
+
+import numpy as np
+from numpy.random import Generator
+
+from fastdate.arrays import Floats, Ints, sum_by
+from fastdate.model.state import State
+from fastdate.moves.root_jump import Carried, RootAge, RootJump, other_than
+from fastdate.moves.root_path import RootPath
+from fastdate.moves.springs import Springs
+from fastdate.tree.rooted import ancestor_tables
+from fastdate.tree.unrooted import UnrootedTree
+
+_REACHES = 4 * 2 ** np.arange(8)  # in edges
+_MOST_TURNS = 6
+
+
+def height(tree: UnrootedTree) -> int:
+    """At least half the edges on the tree's longest path."""
+    return int(ancestor_tables(tree.reference.parent)[1].max())
+
+
+def _places(tree: UnrootedTree) -> Ints:
+    """Each edge's place in a walk from one end of the tree that takes the smaller clade first."""
+    deepest = ancestor_tables(tree.reference.parent)[1].argmax()
+    rooting = tree.root_at(int(np.flatnonzero(tree.reference.lower == deepest)[0]))
+    size = rooting.sizes
+    sibling = size[rooting.parent] - size
+    place = rooting.sum_above(np.where(size > sibling, 2 * sibling, 1))[rooting.lower[:-1]]
+    return place.argsort(kind="stable").argsort()
+
+
+class NearPulley(RootJump):
+    """On a ladder the root may lie on any of a hundred edges: too many to find or to tabulate.
+
+    Proposal: as `RootJump`. The edge is drawn, by its length, from those within a random reach
+    along the backbone. Nodes off the path shift as the springs would have them if each duration
+    on the path changed its sign. Those durations stay, so the way back undoes the shift.
+    Acceptance ratio: as `RootJump`.
+    """
+
+    pooled = ("travel",)
+
+    def __init__(self, springs: Springs, root_age: RootAge) -> None:
+        super().__init__(springs, "nearby", hold_rates=False, root_age=root_age)
+        tree = self.model.tree
+        self._place = _places(tree)
+        self._edge = self._place.argsort()
+        weights = (tree.length + 0.02 * tree.length.mean()) * self.model.limits.root_edges
+        self._weights = weights[self._edge]
+        self._bounds = np.append(0, self._weights.cumsum())
+        self.memory |= {
+            "travel": np.zeros((2, len(_REACHES))),  # edges gone, and proposals, at each reach
+            "chances": np.full(len(_REACHES), 1 / len(_REACHES)),
+            "turns": np.array(float(_MOST_TURNS)),
+        }
+
+    def learn(self, state: State) -> None:
+        super().learn(state)
+        gone, tried = self.memory["travel"]
+        merit = (gone + 1) / (tried + 5)
+        self.memory["chances"] = merit / merit.sum()
+        pace = gone.sum() / max(tried.sum(), 1)
+        self.memory["turns"] = np.array(np.clip(10 * pace, 0.2, _MOST_TURNS))
+        self.memory["travel"] *= 0.3
+
+    def step(self, state: State, rng: Generator) -> State:
+        self._reach = rng.choice(len(_REACHES), len(state.age), p=self.memory["chances"])
+        after = super().step(state, rng)
+        if self.tuning:
+            gone = np.abs(self._place[after.root_edge] - self._place[state.root_edge])
+            self.memory["travel"] += [
+                sum_by(self._reach, x, len(_REACHES)) for x in (gone, gone**0)
+            ]
+        return after
+
+    def _choose(self, edge: Ints, rng: Generator) -> tuple[Ints, Floats]:
+        def within(place: Ints) -> tuple[Ints, Ints]:
+            reach = _REACHES[self._reach]
+            return np.maximum(place - reach, 0), np.minimum(place + reach + 1, len(self._place))
+
+        place, log_hastings = other_than(
+            self._place[edge], self._weights, self._bounds, within, rng
+        )
+        return self._edge[place], log_hastings
+
+    def _carried(self, path: RootPath, unit: Floats) -> Carried:
+        state, springs = path.start, self.springs
+        on = path.on[:, 1:]
+        lower, upper = path.nodes[:, :-1][on], path.nodes[:, 1:][on]
+        edges = state.above.take(lower) % state.lower.shape[1]
+        pull = 2 * springs.stiffness(edges) * (state.age.take(upper) - state.age.take(lower))
+        force = np.zeros(state.age.size)
+        force[lower] += pull
+        force[upper] -= pull
+        shift = springs.elimination(state).solve(np.zeros(len(force)), force=force)
+        return Carried(shift.reshape(state.age.shape))
