@@ -14,6 +14,7 @@ from test_alignment_moves import FASTA, TREE, without_factor
 from fastdate.io.trees import read_tree
 from fastdate.model.categories import RateCategories, relative_rates
 from fastdate.model.state import State
+from fastdate.moves.long_pulley import LongPulley
 from fastdate.moves.operator_sampler import OperatorSampler
 from fastdate.moves.split_guide import clade_keys
 from fastdate.moves.springs import Springs
@@ -125,9 +126,11 @@ def test_the_harness_notices_each_missing_factor(problem_for, draws, rates):
 
 def exchanges(problem, state):
     sampler = moves_for(problem, state)["Adaptive (exchange)"]
-    # Any table of splits must do. An uneven one shows a fault best.
+    # Any table must do. One that favours the cherry of A and B shows a fault best.
     guide, keys = sampler.parts["guide"], tip_keys(5)
-    guide.memory["frequency"][guide._slots(keys[:1] + keys[1:3])] = 0.5, 0.1
+    rivals = (keys[:2, None] + keys[2:]).ravel()
+    into, out_of = guide._slots(np.array([rivals, np.full(6, keys[:2].sum())]))
+    guide.memory["chance"][into], guide.memory["chance"][out_of] = 0.4, 0.02
     return {move.name: move for move in sampler.moves}
 
 
@@ -185,6 +188,20 @@ def test_narrow_exchange_rate_keeps_three_distances(problem_for, draws):
         after = move.step(state, np.random.default_rng(0))
         assert (after.revision != state.revision).mean() > 0.02
         assert np.allclose(depths(after), depths(state))
+
+
+@pytest.mark.parametrize("calibrated", [False, True])
+@np.errstate(all="ignore")
+def test_the_long_pulleys_keep_the_posterior_over_topologies(problem_for, draws, calibrated):
+    state, weight = draws(clock="lognormal", **{"calibrated": True} if calibrated else {})
+    problem = problem_for(calibrated=calibrated)
+    springs = moves_for(problem, state)["ConstantDistance"].springs
+    for hold_rates in (False, True):
+        move = LongPulley(springs, hold_rates=hold_rates)
+        move.tuning = False
+        assert worst_shift(move, state, weight, 12)[0] < LIMIT
+        without_factor(move)
+        assert worst_shift(move, state, weight, 12)[0] > LIMIT
 
 
 @np.errstate(all="ignore")

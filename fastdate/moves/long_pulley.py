@@ -17,7 +17,8 @@ class LongPulley(RootJump):
     """Jump between the roots that warm-up found plausible, however far apart they lie.
 
     Proposal: as `RootJump`. The edge is drawn from fixed weights, and where `RootModes` knows both
-    roots, nodes shift by the difference of their likely ages. Acceptance ratio: as `RootJump`.
+    roots, nodes shift by the difference of their likely ages. A free topology has no such table,
+    so they shift by `_response`. Acceptance ratio: as `RootJump`.
     """
 
     pooled = ("visits",)  # or a group would never propose the roots that only others have found
@@ -82,6 +83,9 @@ class LongPulley(RootJump):
         return other_than(edge, weights, bounds, lambda _: (0, len(weights)), rng)
 
     def _carried(self, path: RootPath, unit: Floats) -> Carried:
+        if self.model.free_topology:
+            usual = self.springs.memory["typical"][path.edges] if self.hold_rates else path.distance
+            return Carried(self._response(path, 0.5 * usual * unit))
         if len(self.memory["modes"]) == 1:
             return Carried()
         modes, known = self.modes.under(path.edges)

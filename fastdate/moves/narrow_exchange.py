@@ -79,7 +79,12 @@ class NarrowExchange(Metropolis):
             hand_down(state, proposal, node, leaves, joins)
         forth, back = chances.take(leaves), self._chances(proposal).take(joins)
         log_hastings = np.where(forth > 0, log_jacobian + np.log(back / forth), -np.inf)
-        return self.model.calibrations.follow(proposal), log_hastings
+        proposal = self.model.calibrations.follow(proposal)
+        if self.guide and self.tuning:
+            slots, made = self.guide.slots(state, node, leaves, joins)[0], forth > 0
+            log_ratio = self.model.log_ratio(proposal, state) + log_jacobian
+            self.guide.note(slots[made], log_ratio[made])
+        return proposal, log_hastings
 
     def refit(
         self, start: State, rewired: State, site: Site, rng: Generator

@@ -34,9 +34,7 @@ class NearPulley(RootJump):
     """On a ladder the root may lie on any of a hundred edges: too many to find or to tabulate.
 
     Proposal: as `RootJump`. The edge is drawn, by its length, from those within a random reach
-    along the backbone. Nodes off the path shift as the springs would have them if each duration
-    on the path changed its sign. Those durations stay, so the way back undoes the shift.
-    Acceptance ratio: as `RootJump`.
+    along the backbone, and nodes shift by `_response`. Acceptance ratio: as `RootJump`.
     """
 
     pooled = ("travel",)
@@ -85,13 +83,4 @@ class NearPulley(RootJump):
         return self._edge[place], log_hastings
 
     def _carried(self, path: RootPath, unit: Floats) -> Carried:
-        state, springs = path.start, self.springs
-        on = path.on[:, 1:]
-        lower, upper = path.nodes[:, :-1][on], path.nodes[:, 1:][on]
-        edges = state.above.take(lower) % state.lower.shape[1]
-        pull = 2 * springs.stiffness(edges) * (state.age.take(upper) - state.age.take(lower))
-        force = np.zeros(state.age.size)
-        force[lower] += pull
-        force[upper] -= pull
-        shift = springs.elimination(state).solve(np.zeros(len(force)), force=force)
-        return Carried(shift.reshape(state.age.shape))
+        return Carried(self._response(path))

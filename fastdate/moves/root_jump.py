@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 from numpy.random import Generator
 
-from fastdate.arrays import Floats, Ints
+from fastdate.arrays import Floats, Ints, sum_by
 from fastdate.model.state import State
 from fastdate.moves import root_guide
 from fastdate.moves.base import Metropolis
@@ -136,6 +136,27 @@ class RootJump(Metropolis):
             proposal, factor = restore_calibrated(model, state, proposal)
             log_hastings += factor
         return proposal, log_hastings
+
+    def _response(self, path: RootPath, stretch: Floats | None = None) -> Floats:
+        """How the springs would shift the ages if each duration on the path changed its sign.
+
+        Those durations stay, so the way back undoes the shift. The edge that the root leaves grows
+        by its `stretch`, and the new one shrinks by its own; the move must not change those.
+        """
+        state, springs, on = path.start, self.springs, path.on[:, 1:]
+        lower, upper = path.nodes[:, :-1][on], path.nodes[:, 1:][on]
+        edges = state.above.take(lower) % state.lower.shape[1]
+        growth = 2 * (state.age.take(lower) - state.age.take(upper))
+        if stretch is not None:
+            lower, upper, edges = map(
+                np.append, (lower, upper, edges), (path.far, path.near, path.edges)
+            )
+            growth = np.concatenate([growth, -stretch[0], stretch[1]])
+        push, size = springs.stiffness(edges) * growth, state.age.size
+        force = sum_by(upper, push, size) - sum_by(lower, push, size)
+        return (
+            springs.elimination(state).solve(np.zeros(size), force=force).reshape(state.age.shape)
+        )
 
     def _turn(
         self, path: RootPath, unit: Floats, expected: Floats, sd: Floats, rng: Generator

@@ -1,4 +1,4 @@
-"""How often warm-up saw each split, to aim exchanges at the clades that are in doubt."""
+"""Which exchanges warm-up found promising, to aim proposals at the clades that are in doubt."""
 
 import numpy as np
 
@@ -10,8 +10,7 @@ from fastdate.tree.clades import split_keys, sums_below, tip_keys
 
 _CLADES, _READS = "clade keys", frozenset({"lower", "upper"})
 _SLOTS_PER_TIP = 128
-_ENOUGH = 0.15  # splits more frequent than this need no more traffic between them
-_UNSEEN = 0.02  # the frequency that a split is granted before it is seen
+_UNTRIED, _GENTLE, _LEAST = 0.1, 0.1, 0.02
 
 
 def clade_keys(state: State) -> Ints:
@@ -32,39 +31,42 @@ def hand_down(state: State, proposal: State, node: Ints, leaves: Ints, joins: In
 
 
 class SplitGuide(Learner):
-    """The table has a fixed size, so that groups can pool it. A collision only costs speed."""
+    """For each pair of rival splits, the mean chance a that the posterior alone allows the change.
 
-    pooled = ("seen",)
+    With a' for the way back, an exchange's weight is a / (a^2 + a'^2 + constant). So all pairs that
+    are in doubt mix about equally fast, and hopeless ones are seldom tried. The table has a fixed
+    size, so that groups can pool it; a collision only costs speed.
+    """
+
+    pooled = ("sums",)
 
     def __init__(self, model: Model) -> None:
         super().__init__(model)
         self.short = float(np.quantile(model.tree.length, 0.15))
-        slots = _SLOTS_PER_TIP * model.tree.tip_count
-        # The last count is of trees.
-        self.memory |= {"seen": np.zeros(slots + 1), "frequency": np.full(slots, _UNSEEN)}
+        slots = _SLOTS_PER_TIP * model.tree.tip_count + 1
+        self.memory |= {"sums": np.zeros((2, slots)), "chance": np.full(slots, _UNTRIED)}
+
+    def slots(self, state: State, node: Ints, leaves: Ints, joins: Ints) -> Ints:
+        """Of the exchanges in which `node` loses one clade and gains another, and of those back."""
+        keys = clade_keys(state)
+        old = keys.take(node)
+        return self._slots(np.array([old, old - keys.take(leaves) + keys.take(joins)]))
 
     def _slots(self, clades: Ints) -> Ints:
-        return split_keys(clades, self.model.tree.tip_count) % len(self.memory["frequency"])
-
-    def observe(self, state: State) -> None:
-        seen = self.memory["seen"]
-        np.add.at(seen, self._slots(clade_keys(state).take(state.lower[:, :-1])), 1)
-        seen[-1] += len(state.age)
-
-    def learn(self, state: State) -> None:
-        seen = self.memory["seen"]
-        self.memory["frequency"] = seen[:-1] / seen[-1] + _UNSEEN
-        seen *= 0.5
+        pair = split_keys(clades, self.model.tree.tip_count)
+        return (pair + (pair[::-1] >> 1)) % len(self.memory["chance"])
 
     def weights(self, state: State, node: Ints, leaves: Ints, joins: Ints) -> Floats:
-        """For exchanges in which `node` loses one clade and gains another.
-
-        Times the old split's frequency, this is the same there and back, so the choice costs
-        little acceptance. A branch that is short just now is the likelier to give way.
-        """
-        keys, frequency = clade_keys(state), self.memory["frequency"]
-        clade = keys.take(node)
-        old = frequency[self._slots(clade)]
-        new = frequency[self._slots(clade - keys.take(leaves) + keys.take(joins))]
+        """A branch that is short just now is the likelier to give way."""
+        forth, back = self.memory["chance"][self.slots(state, node, leaves, joins)]
         length = state.branch_distance.take(state.above.take(node)) / self.short
-        return np.minimum(np.minimum(old, new), _ENOUGH) / old / (1 + length * length)
+        return (forth / (forth * forth + back * back + _GENTLE) + _LEAST) / (1 + length)
+
+    def note(self, slots: Ints, log_ratio: Floats) -> None:
+        chances, tries = self.memory["sums"]
+        np.add.at(chances, slots, np.nan_to_num(np.exp(np.minimum(log_ratio, 0))))
+        np.add.at(tries, slots, 1)
+
+    def learn(self, state: State) -> None:
+        chances, tries = self.memory["sums"]
+        self.memory["chance"] = (chances + _UNTRIED) / (tries + 1)

@@ -44,7 +44,7 @@ _FEW = 2  # substitutions on a branch
 _CYCLES = 4
 _SMALL = 250  # tips
 _DEEP = 150  # edges on a path; a random tree of a million tips has about half as many
-_EXCHANGES = 0.35  # in a sweep, for each tip
+_EXCHANGES = 0.24  # in a sweep, for each tip
 
 
 def schedule(springs: Springs, state: State) -> list[Move]:
@@ -60,9 +60,7 @@ def schedule(springs: Springs, state: State) -> list[Move]:
     # Beside a surrogate run they are cheap, and a skyline's sizes would lag behind the ages.
     repeats = 3 if aligned and isinstance(model.tree_prior, Skyline) else 1
     if model.free_topology:
-        # Rival topologies differ in their roots too, and the pulleys cost no likelihood.
-        pulleys = [move for move in moves if isinstance(move, LongPulley | ConstantDistance)]
-        moves += _exchanges(model) + pulleys
+        moves += _exchanges(model)
     moves += scalar_moves(model) * repeats
     return moves + _cycles(springs, state, moves) + _second_round(model, moves)
 
@@ -151,6 +149,7 @@ def _surrogate_moves(springs: Springs, state: State) -> list[Move]:
         for root_age in _root_age_forms(model, state)
         if model.limits.root_edges.sum() > 1
     ]
+    pulleys *= 1 + model.free_topology  # rival topologies differ in their roots too
     moves += pulleys + _distance_moves(model) + pulleys
     moves += [ScalarGibbs(model, n, model.clock) for n in model.sampled if n in model.clock.reads]
     length = LengthScale(model)
