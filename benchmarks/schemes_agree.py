@@ -41,7 +41,7 @@ def main(seconds: float) -> bool:
     print("auto", *(f"{n} {v.mean():.4g} (sd {v.std():.2g})" for n, v in ours.trace.items()))
     for operators, rates in SCHEMES:
         entry = timed(
-            tuned(problem, group.state, (3, 3, 3), operators=operators, rates=rates), seconds
+            tuned(problem, group.state, (8, 12, 20), operators=operators, rates=rates), seconds
         )
         cells = []
         for name, values in ours.trace.items():

@@ -1,11 +1,12 @@
 """Clade supports and speed on anolis with a free topology, beside Debian's BEAST 2 with BEAGLE.
 
-    FASTDATE_DATA=data OMP_NUM_THREADS=1 python benchmarks/topology_beside_beast.py FOLDER [SEED]
+    FASTDATE_DATA=data OMP_NUM_THREADS=1 python benchmarks/topology_beside_beast.py FOLDER
 
-BEAST's run is kept in FOLDER and used again. Both are timed in CPU seconds, warm-up included, and
-judged by the same ESS estimator. Our lowest ESS covers the scalars, the contested clades and every
-age in the summary tree, from a neighbour-joining start. BEAST's covers its scalars only, and it
-starts from a dated ML tree. Exits with 1 if a support differs by over 0.1 or the speed is short.
+BEAST's run is kept in FOLDER and used again. Seeds may follow FOLDER.
+Both are timed in CPU seconds, warm-up included, and judged by the same ESS estimator. Our lowest
+ESS covers the scalars, the contested clades and every age in the summary tree, from a
+neighbour-joining start. BEAST's covers its scalars only, and it starts from a dated ML tree. Exits
+with 1 if a support differs by over 0.1 or the median speed is short.
 """
 
 import os
@@ -67,7 +68,7 @@ def beast(folder: Path) -> None:
     np.savez(folder / "beast.npz", draws=draws, seconds=seconds)
 
 
-def main(folder: Path, seed: int) -> bool:
+def main(folder: Path, seeds: list[int]) -> bool:
     substitution.gamma_rates = median_rates
     if not (folder / "beast.npz").exists():
         beast(folder)
@@ -81,20 +82,30 @@ def main(folder: Path, seed: int) -> bool:
         f"{pace:.3g}/s; lowest of {len(held)} contested clades {effective_size(held).min():.0f}"
     )
 
-    began = time.process_time()
-    result = fastdate.date(None, topology="free", ess=ESS, seed=seed, **MODEL)
-    seconds, lowest = time.process_time() - began, result.summary["min_ess"]
-    result.write(folder / "fastdate", report=False, force=True)
-    ours = supports(clades_in(folder / "fastdate" / "posterior.trees"))
-    gap = max(abs(ours.get(clade, 0) - theirs.get(clade, 0)) for clade in ours | theirs)
-    ratio = lowest / seconds / pace
-    print(f"fastdate: ESS {lowest:.0f} in {seconds:.0f} s = {lowest / seconds:.3g}/s")
-    print(f"{ratio:.1f} times, target {TARGET}; supports differ by at most {gap:.3f}")
+    lowest_of_all = min(ess.min(), effective_size(held).min()) / saved["seconds"]
+    paces, passed = [], True
+    for seed in seeds:
+        began = time.process_time()
+        result = fastdate.date(None, topology="free", ess=ESS, seed=seed, **MODEL)
+        seconds, summary = time.process_time() - began, result.summary
+        result.write(folder / "fastdate", report=False, force=True)
+        ours = supports(clades_in(folder / "fastdate" / "posterior.trees"))
+        gap = max(abs(ours.get(clade, 0) - theirs.get(clade, 0)) for clade in ours | theirs)
+        scalars = min(summary["parameters"][column]["ess"] for column in COLUMNS)
+        paces.append(summary["min_ess"] / seconds)
+        passed &= result.converged and gap <= TOLERANCE
+        print(
+            f"seed {seed}: {seconds:.0f} s, {summary['sweeps']}; {scalars / seconds:.3g}/s for the "
+            f"scalars, {paces[-1]:.3g}/s for all; supports differ by at most {gap:.3f}",
+            flush=True,
+        )
     for column, values in zip(COLUMNS, saved["draws"], strict=True):
-        entry = result.summary["parameters"][column]
-        print(f"  {column:12} {entry['mean']:.4g} (ESS {entry['ess']:.0f})  {values.mean():.4g}")
-    return result.converged and gap <= TOLERANCE and ratio >= TARGET
+        print(f"  {column:12} {summary['parameters'][column]['mean']:.4g}  {values.mean():.4g}")
+    ratio = np.median(paces) / pace
+    print(f"Median: {ratio:.1f} times BEAST's scalars, with a target of {TARGET};")
+    print(f"{np.median(paces) / lowest_of_all:.1f} times its scalars and clades")
+    return passed and ratio >= TARGET
 
 
 if __name__ == "__main__":
-    sys.exit(not main(Path(sys.argv[1]), int(sys.argv[2]) if len(sys.argv) > 2 else 1))
+    sys.exit(not main(Path(sys.argv[1]), [int(seed) for seed in sys.argv[2:]] or [1, 2, 3, 4, 5]))

@@ -22,7 +22,9 @@ from fastdate.simulate import birth_death_ages, draw_distances, join_lineages
 
 FIGURE = Path(__file__).parent.parent / "docs" / "images" / "tournament.png"
 TIPS, SITES, CHAINS = 8, (500, 2000, 20_000), 4
-RIVALS = [("nocons", "cat"), *((name, "real") for name in ("nocons", "cons", "adapt", "avmvn"))]
+RIVALS = [("nocons", "cat"), ("nocons", "real"), ("adapt", "cat")]
+RIVALS += [("cons", "real"), ("cons", "quant"), ("adapt", "real"), ("adapt", "quant")]
+RIVALS += [("avmvn", "real")]
 Scores = dict[str, tuple[float, float]]  # each entry's lowest ESS, and its seconds
 
 
@@ -40,7 +42,7 @@ def simulated(sites: int, folder: Path) -> Path:
 
 def play(fasta: Path, model: str, seconds: float, windows: tuple[int, ...]) -> Scores:
     problem = prepare(None, Options(alignment=fasta, model=model, topology="free"))
-    group = settle(problem, CHAINS, (15, 25, 40))
+    group = settle(problem, CHAINS, (15, 25, 40, 80))
     entries = {"auto": timed(group, seconds)}
     for operators, rates in RIVALS:
         rival = tuned(problem, group.state, windows, operators=operators, rates=rates)
@@ -54,7 +56,7 @@ def play(fasta: Path, model: str, seconds: float, windows: tuple[int, ...]) -> S
 
 
 def draw(results: dict[str, Scores]) -> None:
-    figure = Figure(figsize=(9, 2.7), layout="constrained")
+    figure = Figure(figsize=(9, 3.2), layout="constrained")
     panels = figure.subplots(1, len(results), sharex=True, sharey=True, squeeze=False)[0]
     for axes, (title, scores) in zip(panels, results.items(), strict=True):
         for name, (ess, seconds) in scores.items():
@@ -72,11 +74,11 @@ def draw(results: dict[str, Scores]) -> None:
 def main(seconds: float) -> bool:
     with tempfile.TemporaryDirectory() as folder:
         results = {
-            f"{sites:,} sites": play(simulated(sites, Path(folder)), "K80", seconds, (6, 6, 6))
+            f"{sites:,} sites": play(simulated(sites, Path(folder)), "K80", seconds, (15, 25, 40))
             for sites in SITES
         }
     anolis = Path(os.environ["FASTDATE_DATA"]) / "anolis" / "anolis.fasta"
-    results["anolis"] = play(anolis, "HKY+FO+G4", 2 * seconds, (2, 2, 2))
+    results["anolis"] = play(anolis, "HKY+FO+G4", 2 * seconds, (8, 12, 20))
     draw(results)
     return all(
         max(scores, key=lambda name: scores[name][0] / scores[name][1]) == "auto"

@@ -1,6 +1,6 @@
 """Well-calibrated studies: simulate from the priors, date, and count how often intervals cover.
 
-    python benchmarks/well_calibrated.py [STUDY ...] [--trees 100] [--jobs 2]
+    python benchmarks/well_calibrated.py [STUDY ...] [--trees 100] [--jobs 2] [--first-seed 0]
 
 Exits with an error if a coverage, or the number of roots found, is off by more than its Monte
 Carlo error allows.
@@ -152,9 +152,9 @@ def replicate(study, ess, seed):
     return row
 
 
-def run_study(study, trees, ess=200, mapper=map):
+def run_study(study, trees, ess=200, mapper=map, first_seed=0):
     """A line of results, and the checks that failed."""
-    rows = list(mapper(partial(replicate, study, ess), range(trees)))
+    rows = list(mapper(partial(replicate, study, ess), range(first_seed, first_seed + trees)))
     column = {key: np.array([r[key] for r in rows if key in r]) for row in rows for key in row}
     words, chances = [], {"convergence": float(column["converged"].mean() > 0.97)}
     for name in ("root_age", *study.priors):
@@ -180,10 +180,12 @@ if __name__ == "__main__":
     parser.add_argument("studies", nargs="*", default=list(STUDIES))
     parser.add_argument("--trees", type=int, default=100)
     parser.add_argument("--jobs", type=int, default=2)
+    parser.add_argument("--first-seed", type=int, default=0)
     arguments, failures = parser.parse_args(), []
     with ProcessPoolExecutor(arguments.jobs) as pool:
         for name in arguments.studies:
-            line, failed = run_study(STUDIES[name], arguments.trees, mapper=pool.map)
+            settings = {"mapper": pool.map, "first_seed": arguments.first_seed}
+            line, failed = run_study(STUDIES[name], arguments.trees, **settings)
             print(f"{name}: {line}", flush=True)
             failures += [f"{name}: {check}" for check in failed]
     assert not failures, failures

@@ -1,0 +1,81 @@
+"""Where AdaptiveOperatorSampler beats fixed weights in the default schedule.
+
+    FASTDATE_DATA=data OMP_NUM_THREADS=1 python benchmarks/adaptive_weights.py [SECONDS]
+
+The two take turns in short slices, so that the machine's changes of speed fall on both alike.
+"""
+
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from measure import EXAMPLES
+from schemes import Entry, settle, timed
+from tournament import simulated
+
+from fastdate.moves.adaptive_sampler import AdaptiveOperatorSampler
+from fastdate.options import Options
+from fastdate.prepare.problem import Problem, prepare
+from fastdate.sampler.group import Group
+
+WINDOWS, SLICES = (15, 25, 40, 80), 10
+
+
+def duel(groups: list[Group], seconds: float) -> list[Entry]:
+    slices = [[timed(group, seconds / SLICES) for group in groups] for _ in range(SLICES)]
+    return [
+        Entry(
+            {name: np.hstack([part.trace[name] for part in parts]) for name in parts[0].trace},
+            sum(part.seconds for part in parts),
+        )
+        for parts in zip(*slices, strict=True)
+    ]
+
+
+def exchanges(problem: Problem, seconds: float) -> str:
+    """The three exchanges, with learned and with equal weights."""
+    groups = [settle(problem, 8, WINDOWS) for _ in range(2)]
+    samplers = [group.learners["Adaptive (exchange)"] for group in groups]
+    samplers[1].memory["weights"][:] = 1 / 3
+    rates = [
+        sum(move.memory["tally"][0] for move in sampler.moves) / entry.seconds
+        for entry, sampler in zip(duel(groups, seconds), samplers, strict=True)
+    ]
+    weights = samplers[0].memory["weights"].round(2)
+    return f"accepted exchanges per s: adaptive {rates[0]:.0f}, fixed {rates[1]:.0f}; {weights}"
+
+
+def whole_sweep(problem: Problem, seconds: float) -> str:
+    """Every move under one adaptive sampler, against the fixed sweep."""
+    adaptive = settle(problem, 12, WINDOWS[:3])
+    interests = [lambda state: state.age[:, state.tip_count :]]
+    interests += [lambda state, n=n: state.scalars[n][:, None] for n in problem.model.sampled]
+    moves = list({move.name: move for move in adaptive.moves if move.turns(0)}.values())
+    adaptive.moves = [AdaptiveOperatorSampler("all", moves, interests, steps=len(moves))]
+    adaptive.learners["all"] = adaptive.moves[0]
+    for sweeps in WINDOWS:
+        adaptive.warm(sweeps)
+        adaptive.learn()
+    entries = duel([adaptive, settle(problem, 12, WINDOWS)], seconds)
+    rates = [min(map(entry.ess, entry.trace)) / entry.seconds for entry in entries]
+    return f"lowest scalar ESS per s: adaptive {rates[0]:.0f}, fixed {rates[1]:.0f}"
+
+
+def main(seconds: float) -> None:
+    for tree in ("ratites/ratites_phyml_tree.txt", "primates/primates.treefile"):
+        print(tree, whole_sweep(prepare(EXAMPLES / tree, Options()), seconds), flush=True)
+    data = Path(os.environ["FASTDATE_DATA"])
+    with tempfile.TemporaryDirectory() as folder:
+        for fasta, model in (
+            (simulated(500, Path(folder)), "K80"),
+            (data / "ratites" / "ratites.fasta", "HKY+G4"),
+            (data / "anolis" / "anolis.fasta", "HKY+FO+G4"),
+        ):
+            problem = prepare(None, Options(alignment=fasta, model=model, topology="free"))
+            print(fasta.stem, exchanges(problem, seconds), flush=True)
+
+
+if __name__ == "__main__":
+    main(float(sys.argv[1]) if len(sys.argv) > 1 else 15)
