@@ -18,7 +18,7 @@ from scipy import stats
 from fastdate.options import Options
 from fastdate.prepare.problem import prepare
 
-CHAINS = 16
+CHAINS = 12
 SCHEMES = [(name, form) for name in ("nocons", "adapt") for form in ("real", "quant", "cat")]
 SCHEMES += [(name, form) for name in ("cons", "avmvn") for form in ("real", "quant")]
 # Correct schemes pass all 40 comparisons 99 times in 100.
@@ -34,12 +34,13 @@ def mean_and_error(entry: Entry, name: str) -> tuple[float, float]:
 
 def main(seconds: float) -> bool:
     fasta = Path(os.environ["FASTDATE_DATA"]) / "ratites" / "ratites.fasta"
-    options = Options(alignment=fasta, model="HKY{8}+F", topology="free")
+    options = Options(alignment=fasta, model="HKY{11}+F+G4{0.2}", topology="free")
     problem = prepare(None, options)
     group = settle(problem, CHAINS, (15, 25, 40))
     ours, passed = timed(group, seconds), True
     print("auto", *(f"{n} {v.mean():.4g} (sd {v.std():.2g})" for n, v in ours.trace.items()))
     for operators, rates in SCHEMES:
+        group.sample(40, 0, 100)  # fresh starts, or every scheme would share their luck
         entry = timed(
             tuned(problem, group.state, (8, 12, 20), operators=operators, rates=rates), seconds
         )

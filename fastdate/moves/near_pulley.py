@@ -44,8 +44,7 @@ class NearPulley(RootJump):
         tree = self.model.tree
         self._place = _places(tree)
         self._edge = self._place.argsort()
-        weights = (tree.length + 0.02 * tree.length.mean()) * self.model.limits.root_edges
-        self._weights = weights[self._edge]
+        self._weights = (tree.length + 0.02 * tree.length.mean())[self._edge]
         self._bounds = np.append(0, self._weights.cumsum())
         self.memory |= {
             "travel": np.zeros((2, len(_REACHES))),  # edges gone, and proposals, at each reach

@@ -173,7 +173,8 @@ def _root_moves(springs: Springs, state: State) -> list[Move]:
     if model.limits.root_edges.sum() == 1:
         return moves
 
-    deep = not model.topology_varies and height(model.tree) > _DEEP
+    anywhere = bool(model.limits.root_edges.all())
+    deep = anywhere and not model.topology_varies and height(model.tree) > _DEEP
     for root_age in _root_age_forms(model, state):
         if relaxed:
             moves.append(LongPulley(springs, root_age=root_age, helped=deep))
