@@ -141,7 +141,7 @@ def study(number: int, replicate: int, folder: Path, done: set[str]) -> list[dic
     return rows
 
 
-def main(path: Path, replicates: int = 10) -> None:
+def main(path: Path, replicates: int = 20) -> None:
     if not path.exists():
         path.write_text("\t".join(COLUMNS) + "\n")
     earlier = read_rows(path)
