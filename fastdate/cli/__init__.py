@@ -13,6 +13,7 @@ from fastdate.cli.report import demo, report
 from fastdate.cli.run import check, run
 from fastdate.cli.simulate import simulate
 from fastdate.errors import InputError
+from fastdate.machine import ONE_THREAD
 
 
 class _Commands(click.Group):
@@ -46,8 +47,8 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # names outlive an ASCII locale
     # The chains share the cores between them; threads inside numpy would only get in their way.
-    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(name, "1")
+    for name, value in ONE_THREAD.items():
+        os.environ.setdefault(name, value)
 
 
 for command in (run, check, batch, simulate, report, demo):

@@ -12,9 +12,8 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
+from fastdate.machine import ONE_THREAD
 from fastdate.sampler.group import Group
-
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 def start_helper(module: str) -> "subprocess.Popen[bytes]":
