@@ -2,18 +2,16 @@
 
     FASTDATE_DATA=data OMP_NUM_THREADS=1 python benchmarks/adaptive_weights.py [SECONDS]
 
-The two take turns in short slices, so that the machine's changes of speed fall on both alike.
+Rival sweeps take turns in short slices, so that the machine's changes of speed fall on both alike.
 """
 
 import os
 import sys
-import tempfile
 from pathlib import Path
 
 import numpy as np
 from measure import EXAMPLES
 from schemes import Entry, settle, timed
-from tournament import simulated
 
 from fastdate.moves.adaptive_sampler import AdaptiveOperatorSampler
 from fastdate.options import Options
@@ -35,22 +33,24 @@ def duel(groups: list[Group], seconds: float) -> list[Entry]:
 
 
 def exchanges(problem: Problem, seconds: float) -> str:
-    """The three exchanges, with learned and with equal weights."""
-    groups = [settle(problem, 8, WINDOWS) for _ in range(2)]
-    samplers = [group.learners["Adaptive (exchange)"] for group in groups]
-    samplers[1].memory["weights"][:] = 1 / 3
-    rates = [
-        sum(move.memory["tally"][0] for move in sampler.moves) / entry.seconds
-        for entry, sampler in zip(duel(groups, seconds), samplers, strict=True)
-    ]
-    weights = samplers[0].memory["weights"].round(2)
-    return f"accepted exchanges per s: adaptive {rates[0]:.0f}, fixed {rates[1]:.0f}; {weights}"
+    """The three cost the same, so one run's acceptances tell what any weights would accept."""
+    group = settle(problem, 8, WINDOWS)
+    sampler = group.learners["Adaptive (exchange)"]
+    timed(group, seconds)
+    accepted, tried = np.transpose([move.memory["tally"] for move in sampler.moves])
+    weights, acceptance = sampler.memory["weights"], accepted / tried
+    return (
+        f"weights {weights.round(2)}, acceptance {acceptance.round(3)} of {tried.sum():.0f}; "
+        f"{weights @ acceptance / acceptance.mean():.2f} times as many pass as under equal weights"
+    )
 
 
 def whole_sweep(problem: Problem, seconds: float) -> str:
     """Every move under one adaptive sampler, against the fixed sweep."""
     adaptive = settle(problem, 12, WINDOWS[:3])
-    interests = [lambda state: state.age[:, state.tip_count :]]
+    ages = adaptive.sample(50, 0, 1)["age"]
+    mean, sd = ages.mean(axis=(0, 1)), ages.std(axis=(0, 1))
+    interests = [lambda state: (state.age[:, state.tip_count :] - mean) / sd]
     interests += [lambda state, n=n: state.scalars[n][:, None] for n in problem.model.sampled]
     moves = list({move.name: move for move in adaptive.moves if move.turns(0)}.values())
     adaptive.moves = [AdaptiveOperatorSampler("all", moves, interests, steps=len(moves))]
@@ -67,14 +67,9 @@ def main(seconds: float) -> None:
     for tree in ("ratites/ratites_phyml_tree.txt", "primates/primates.treefile"):
         print(tree, whole_sweep(prepare(EXAMPLES / tree, Options()), seconds), flush=True)
     data = Path(os.environ["FASTDATE_DATA"])
-    with tempfile.TemporaryDirectory() as folder:
-        for fasta, model in (
-            (simulated(500, Path(folder)), "K80"),
-            (data / "ratites" / "ratites.fasta", "HKY+G4"),
-            (data / "anolis" / "anolis.fasta", "HKY+FO+G4"),
-        ):
-            problem = prepare(None, Options(alignment=fasta, model=model, topology="free"))
-            print(fasta.stem, exchanges(problem, seconds), flush=True)
+    for name in ("ratites", "anolis"):
+        options = Options(alignment=data / name / f"{name}.fasta", topology="free")
+        print(name, exchanges(prepare(None, options), 2 * seconds), flush=True)
 
 
 if __name__ == "__main__":
