@@ -13,6 +13,10 @@ from commands import QUICK, SIX, cli, refused, table, write
 from conftest import need
 
 import fastdate
+from fastdate import simulate
+from fastdate.options import Options
+from fastdate.prepare.problem import prepare
+from fastdate.sampler.start import starting_state
 
 AWKWARD = ["Homo sapiens", "O'Neil, J", "a/b|2020", "50%_x", "=SUM(A1)", "Ñandú[1]"]
 
@@ -208,3 +212,15 @@ def test_help_does_not_load_numpy():
 )
 def test_bad_input_names_the_cause(tmp_path, tree, options, words):
     assert words in refused(tmp_path, tree, *options)
+
+
+@np.errstate(all="ignore")
+def test_a_long_tip_drives_no_wedge_into_the_start_of_a_ladder():
+    rng = np.random.default_rng(0)
+    age = simulate.birth_death_ages(2000, 5, 0, rng)
+    ladder = simulate.join_lineages(age, rng, "ladder")
+    truth = simulate.draw_distances(ladder, age, "lognormal", 1, 0.3, rng)
+    truth.distance[np.flatnonzero(ladder.parent == 3000)[0]] *= 10
+    problem = prepare(truth.unrooted_newick(), Options())
+    state = starting_state(problem, [problem.best_root.edge], rng)
+    assert state.log_rate.min() > -3

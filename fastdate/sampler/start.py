@@ -56,7 +56,7 @@ def starting_state(problem: Problem, edges: list[int], rng: Generator) -> State:
     variance = np.broadcast_to(duration_variance(np.array(0.3), count), wished.shape)
     fitted = likely_ages(model, rootings, wished, variance, 0)
     ages = [
-        _put_in_order(rooting, room, row, 0.2 * rooting.by_node(durations))
+        _put_in_order(rooting, room, row, rooting.by_node(durations))
         for rooting, room, row, durations in zip(rootings, rooms, fitted, wished, strict=True)
     ]
 
@@ -104,9 +104,14 @@ def _within(prior: Prior, value: Floats) -> Floats:
     return np.where(near & np.isfinite(prior.log_density(value)), value, prior.centre)
 
 
-def _put_in_order(rooting: Rooting, room: Room, fitted: Floats, least: Floats) -> Floats:
-    """The fitted ages, raised until every branch lasts at least `least`, and within the room."""
+def _put_in_order(rooting: Rooting, room: Room, fitted: Floats, wished: Floats) -> Floats:
+    """The fitted ages, raised until no branch is far too short, and within the room.
+
+    A long branch may not lift its parent by much more than the branch above: on a ladder that
+    would drive a wedge between thousands of nodes, which takes as many sweeps to close.
+    """
     tips = rooting.tip_count
+    least = 0.2 * np.minimum(wished, 10 * np.append(wished[:-1], np.inf)[rooting.parent])
     fitted[:tips] = np.clip(fitted[:tips], room.low[:tips], room.high[:tips])
     age, gap, parent = fitted.tolist(), least.tolist(), rooting.parent.tolist()
     for node in rooting.order[:0:-1]:
