@@ -10,7 +10,9 @@ from fastdate.tree.clades import split_keys, sums_below, tip_keys
 
 _CLADES, _READS = "clade keys", frozenset({"lower", "upper"})
 _SLOTS_PER_TIP = 128
-_UNTRIED, _GENTLE, _LEAST = 0.1, 0.1, 0.02
+_UNTRIED = 0.1  # the chance granted to an exchange, worth one try
+_GENTLE = 0.1  # keeps a pair that seldom passes either way from taking all the proposals
+_LEAST = 0.02  # of any weight, since warm-up may have missed a clade
 
 
 def clade_keys(state: State) -> Ints:
