@@ -142,4 +142,4 @@ def _spread(partial: Partial, columns: Ints) -> Partial:
     value, log_scale, load = partial
     if not isinstance(log_scale, float):
         log_scale = log_scale.take(columns, axis=-1)
-    return Partial(value.take(columns, axis=-1, mode="wrap"), log_scale, load)
+    return Partial(value.take(columns, axis=-1), log_scale, load)

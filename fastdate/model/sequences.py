@@ -42,8 +42,11 @@ class Sequences(LatentEvidence):
 
     def __getstate__(self) -> dict[str, object]:
         """Worker processes plan again, which is quicker than sending the plan."""
-        plans = ("likelihood", "joins")
-        return {name: value for name, value in vars(self).items() if name not in plans}
+        return {
+            name: value
+            for name, value in vars(self).items()
+            if not isinstance(getattr(type(self), name, None), cached_property)
+        }
 
     def topologies(self, state: State) -> Iterator[tuple[slice, Traversal]]:
         """Runs of chains that share a topology."""

@@ -27,7 +27,7 @@ class Branches:
         """With `rewiring`, parents may change, and an autocorrelated clock is left unscored."""
         self.state, self.clock, self.sharing = state, model.clock, sharing
         self.duration = state.duration.flatten()
-        self._undo: list[tuple[Floats, Floats, Floats]] = []
+        self._changes: list[tuple[Floats, Floats, Floats]] = []
         self._parent = None
         if isinstance(self.clock, IndependentClock):
             self.log_rate = (state.log_rate - self.clock.offset(state)[:, None]).ravel()
@@ -65,7 +65,7 @@ class Branches:
         `chain` is each owner's chain, and `root_owner` the owner of each chain's root edge.
         """
         self._branches, self._owner = branches, owner
-        self._undo.clear()
+        self._changes.clear()
         if duration is None:
             assert stretch is not None
             rate_change = stretch
@@ -99,7 +99,7 @@ class Branches:
         keep = accepted.take(self._owner)
         changed = (~keep if self._eager else keep).nonzero()[0]
         branches = self._branches.take(changed)
-        for array, old, new in self._undo:
+        for array, old, new in self._changes:
             array[branches] = (old if self._eager else new).take(changed)
         if self._parent is not None:
             self._terms = np.where(accepted[self._term_owner], self._new_terms, self._terms)
@@ -129,7 +129,7 @@ class Branches:
     def _note(self, array: Floats, old: Floats, new: Floats) -> None:
         if self._eager:
             array[self._branches] = new
-        self._undo.append((array, old, new))
+        self._changes.append((array, old, new))
 
     def _stretch(self, stretch: Floats, owners: int, root_owner: Ints | None) -> Floats:
         branches, before = self._branches, self.distance[self._roots]

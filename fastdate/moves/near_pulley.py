@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from fastdate.arrays import Floats, Ints, sum_by
+from fastdate.arrays import Floats, Ints
 from fastdate.model.state import State
 from fastdate.moves.root_jump import Carried, RootAge, RootJump, other_than
 from fastdate.moves.root_path import RootPath
@@ -66,9 +66,8 @@ class NearPulley(RootJump):
         after = super().step(state, rng)
         if self.tuning:
             gone = np.abs(self._place[after.root_edge] - self._place[state.root_edge])
-            self.memory["travel"] += [
-                sum_by(self._reach, x, len(_REACHES)) for x in (gone, gone**0)
-            ]
+            np.add.at(self.memory["travel"][0], self._reach, gone)
+            np.add.at(self.memory["travel"][1], self._reach, 1)
         return after
 
     def _choose(self, edge: Ints, rng: Generator) -> tuple[Ints, Floats]:
