@@ -35,6 +35,12 @@ def every_tree_is_deep(monkeypatch):
     monkeypatch.setattr(near_pulley, "_REACHES", np.array([1, 2, 4]))
 
 
+@pytest.fixture
+def uncharted(monkeypatch):
+    """So that the moves for trees with calibrations apply without any."""
+    monkeypatch.setattr(context.Context, "charts_suffice", False)
+
+
 @pytest.fixture(scope="module")
 def lax_stopping_rule():
     """Where mixing is not what is tested: R-hat would make runs several times as long."""

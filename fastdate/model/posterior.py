@@ -102,6 +102,13 @@ class Model:
         movable = bool(self.free_nodes[self.tree.tip_count :].any())
         return wanted and movable and self.tree_prior.has_gradient
 
+    @cached_property
+    def charted(self) -> bool:
+        """Whether it is the model that `fastdate.chart` describes."""
+        free = len(self.sampled_of(self.tree_prior)) == len(self.tree_prior.parameters)
+        plain = self.evidence.kind in ("counts", "exact")
+        return self.clock.has_chart and self.tree_prior.has_chart and free and plain
+
     def flipped(self, state: State) -> Bools:
         """Where the root edge's own branch leads to its second end, unlike a `Rooting`'s."""
         tree, own = self.tree, state.lower.take(state.root_branch) - state.layout.first_node

@@ -40,6 +40,7 @@ class Component(Term):
     inner_parameters: tuple[Parameter, ...] = ()
     unrecorded: tuple[str, ...] = ()  # latent variables that are too large to keep in every draw
     has_gradient = False  # whether it has `smooth`, and so allows the Hamiltonian move
+    has_chart = False  # whether `fastdate.chart` describes it
     moves_by_gradient = False  # whether its parameters are among the coordinates of `smooth`
     implied: tuple[str, ...] = ()  # other models' parameters, which `derived` works out
     profile_points = 24  # fewer where each costs a pass over the tree

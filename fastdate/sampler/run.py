@@ -15,6 +15,7 @@ import numpy as np
 
 from fastdate.arrays import Floats
 from fastdate.machine import available_cores, one_blas_thread
+from fastdate.model.posterior import Model
 from fastdate.prepare.problem import Problem
 from fastdate.sampler import advice
 from fastdate.sampler.checkpoint import MIN_CHAINS, Checkpoint, Position
@@ -38,6 +39,7 @@ from fastdate.sampler.workers import Workers
 
 _WINDOWS = (15, 25, 40, 80, 160, 320, 640, 1280, 2560)  # of warm-up, in sweeps
 _LEAST_WINDOWS = 3
+_LIGHT_TIPS, _LIGHT_WINDOW = 100, 0.6
 _SETTLED = 1.3  # R-hat within a window
 _PATIENCE = 2500  # sweeps, over all chains, per effective draw, before giving up
 _LEAST_SWEEPS = 60  # before the stopping rule can be trusted
@@ -76,6 +78,12 @@ class Outcome:
     hopeless: str | None = None  # the quantity that made the run give up, if it did
 
 
+def _light(model: Model) -> bool:
+    """A small tree that charts serve whole: it settles at once, and further chains cost little."""
+    plain = len(model.calibrations) < 2 and not model.limits.serial
+    return model.charted and plain and model.tree.tip_count < _LIGHT_TIPS
+
+
 def group_sizes(problem: Problem) -> list[int]:
     """Chains per group. Small trees share numpy's call overhead; large ones share the cores.
 
@@ -90,7 +98,8 @@ def group_sizes(problem: Problem) -> list[int]:
     pairs = max(options.ess / 32, 6)
     if model.by_gradient:
         # R-hat takes a number of sweeps that more chains do not shorten, and gradients are dear.
-        pairs, cost = max(options.ess / (32 if cost < 300 else 50), 2), 1.5 * cost
+        each = 25 if _light(model) else 32 if cost < 300 else 50
+        pairs, cost = max(options.ess / each, 2), 1.5 * cost
     chains = options.chains or 2 * int(min(pairs, most, 4000 / cost))
     chains = max(chains, MIN_CHAINS)
     groups = min(chains, 1 if chains * cost < 2400 else 2 if chains * cost < 30_000 else 8)
@@ -232,6 +241,8 @@ class _Run:
 
     def _warm_up(self) -> None:
         at, length = self.at, _WINDOWS[self.at.window]
+        if _light(self.problem.model):
+            length = math.ceil(_LIGHT_WINDOW * length)
         self._slice(
             length - sum(map(len, self.watched)),
             lambda sweeps: self.watched.append(np.hstack(self.workers.all("warm", sweeps))),

@@ -21,6 +21,7 @@ class Forest:
         # Inner nodes have flat numbers of their own, and one past the last is above every root.
         among_inner = parent - tips * np.arange(1, trees + 1)[:, None]
         among_inner[:, -1] = beyond = trees * (tips - 1)
+        self._parent = np.ascontiguousarray(among_inner[:, :-1])
         self._tip_parent = np.ascontiguousarray(among_inner[:, :tips])
         self.tables = [np.append(among_inner[:, tips:], beyond)]  # 1st, 2nd, 4th, ... ancestors
         while (further := self.tables[-1].take(self.tables[-1])).min() < beyond:
@@ -56,6 +57,23 @@ class Forest:
         for table in self.tables:
             inner += sum_by(table, inner, len(inner))
         return np.concatenate([tips, self.rows(inner)], axis=1)
+
+    def sum_over(self, values: Floats) -> Floats:
+        """From values by branch, (trees, nodes - 1), each branch's sum over those above it."""
+        inner = np.zeros(len(self.tables[0]))
+        self.rows(inner)[:, :-1] = values[:, self.tips :]
+        for table in self.tables:
+            inner += inner.take(table)
+        return inner.take(self._parent)
+
+    def sum_under(self, values: Floats) -> Floats:
+        """And over those below it."""
+        inner = sum_by(self._parent.ravel(), values.ravel(), len(self.tables[0]))
+        for table in self.tables:
+            inner += sum_by(table, inner, len(inner))
+        result = np.zeros(values.shape)
+        result[:, self.tips :] = self.rows(inner)[:, :-1]
+        return result
 
     def max_below(self, values: Floats) -> Floats:
         tips, inner = values[:, : self.tips], self.flat(values[:, self.tips :])

@@ -4,6 +4,9 @@ from functools import cached_property
 from typing import Any, Literal, TypeAlias
 
 from fastdate.arrays import Bools
+from fastdate.chart.atlas import Atlas
+from fastdate.chart.outline import held_nodes
+from fastdate.chart.survey import Survey
 from fastdate.model.posterior import Model
 from fastdate.model.state import State
 from fastdate.tree.rooted import ancestor_tables
@@ -13,20 +16,43 @@ from fastdate.tuning.terrain import Terrain
 RootAgeRule: TypeAlias = Literal["draw", "keep", "restore"]
 
 _FEW = 2  # substitutions on a branch
+_FEW_HELD = 0.1  # of all nodes
 _SMALL = 250  # tips
 _DEEP = 150  # edges on a path; a random tree of a million tips has about half as many
 _MOST_CYCLES = 4
 
 
 class Context:
-    def __init__(self, model: Model, start: State) -> None:
-        self.model, self.start = model, start
+    def __init__(self, model: Model, start: State, outer: "Context | None" = None) -> None:
+        """`outer` is given where a move runs others on a model of its own."""
+        self.model, self.start, self.outer = model, start, outer
         self.gaussian = Gaussian(model, start)
         self.made: dict[type, list[Any]] = {}  # the moves so far, by class
 
     @cached_property
     def terrain(self) -> Terrain:
         return Terrain(self.gaussian, self.start)
+
+    @cached_property
+    def atlas(self) -> Atlas:
+        return Atlas(Survey(self.model, self.start, whole=self.only_root_is_dated))
+
+    @cached_property
+    def only_root_is_dated(self) -> bool:
+        named = any(item.tips for item in self.model.calibrations.items)
+        stays = not named or (bool(self.on_root.all()) and not self.root_moves)
+        return stays and not self.model.limits.serial
+
+    @cached_property
+    def charts_reach_most(self) -> bool:
+        """Whether they hold so few nodes that the others are worth a trajectory of their own."""
+        few = self.charts_suffice or bool(held_nodes(self.start).mean() < _FEW_HELD)
+        return self.model.charted and few
+
+    @cached_property
+    def charts_suffice(self) -> bool:
+        """Whether they hold nothing but the scale, and so serve for all ages and for the root."""
+        return self.model.charted and self.only_root_is_dated and not self.rate_is_held
 
     @property
     def relaxed(self) -> bool:
@@ -46,6 +72,8 @@ class Context:
     @property
     def rate_is_held(self) -> bool:
         """By its prior, at a time scale that is set too. `Levels` is then often rejected."""
+        if self.outer:
+            return self.outer.rate_is_held
         return self.model.asks_for("levels") and not (self.rate_is_wide or self.model.scale_is_free)
 
     @property

@@ -16,6 +16,8 @@ from fastdate.tuning.mass import Mass
 from support.harness import first_chains, noticed
 from support.settings import FLEXIBLE_ALONE, move_and_draws
 
+pytestmark = pytest.mark.usefixtures("uncharted")
+
 NAME = "ConstantDistance (Hamiltonian)"
 SMOOTH = [
     *("mixed", "mixed, counts", "mixed, hard bounds", "mixed, fixed age", "mixed, polytomy"),

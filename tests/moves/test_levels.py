@@ -5,7 +5,6 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from fastdate.model.clocks.level_gaussian import LevelGaussian
 from fastdate.model.clocks.mixed import MixedClock
 
 from support.harness import LIMIT, failures, inner_moves, noticed, without_factor, worst_shift
@@ -28,6 +27,8 @@ def named(name, move=LEVELS):
         "mixed, inherited sigma fixed",
         "mixed, hard bounds",
         "mixed, counts",
+        "mixed, ladder",
+        "mixed, polytomy",
         "mixed, dated star",
     ],
 )
@@ -46,6 +47,7 @@ def test_each_inner_move_keeps_the_collapsed_posterior(name):
         ("mixed, counts", "Big Pulley (long range, rates held, age held)"),
     ],
 )
+@pytest.mark.usefixtures("uncharted")
 def test_the_harness_notices_an_inner_moves_missing_factor(name, move):
     broken, state, weight = named(name, move)
     without_factor(broken)
@@ -89,13 +91,6 @@ def test_the_weight_needs_the_leash():
     move, state, weight = named("mixed, narrow rate")
     inner = move.collapsed
     move.collapsed = SimpleNamespace(gaussian=inner.gaussian, leash_sd=0, log_leash=lambda _: 0)
-    assert noticed(move, state, weight)
-
-
-def test_the_sigma_walk_needs_the_marginal(monkeypatch):
-    move, state, weight = named("mixed, counts", "Sigma walk")
-    assert worst_shift(move, state, weight, 10)[0] < LIMIT
-    monkeypatch.setattr(LevelGaussian, "log_marginal", lambda _: 0)
     assert noticed(move, state, weight)
 
 

@@ -28,7 +28,7 @@ from support import models
 # A correct move exceeds this in one of about 30 statistics once in 15,000 runs.
 LIMIT = 4.75
 # One step of these nearly forgets its start.
-_LONG_STEPS = ("hamiltonian", "levels", "peak_pulley", "sigma_walk")
+_LONG_STEPS = ("hamiltonian", "glide", "levels", "peak_pulley", "root_hop", "sigma_walk")
 
 
 # Under the defaults, weights would be too uneven, and some ages would underflow.
@@ -193,6 +193,7 @@ def statistics(model, state):
         "inner ages": np.log(state.age[:, n:]).sum(axis=1),
         "tip ages": state.age[:, :n].sum(axis=1),
         "durations": np.log(state.duration).sum(axis=1),
+        "tree length": np.log(state.duration.sum(axis=1)),
         "root durations": (np.log(state.duration) * (state.upper == root)).sum(axis=1),
     }
     values |= {f"root on tip {tip}": parent[:, tip] == root[:, 0] for tip in range(n)}
@@ -257,7 +258,7 @@ def _freeze(learner, state):
     if isinstance(learner, LongPulley) and not (
         learner.hold_rates or learner.model.topology_varies
     ):
-        weights = learner.memory["weights"][0].copy()
+        weights = learner.weights.memory["weights"][0].copy()
         weights[0] = 0  # so that jumps with and without a table of modes are both tried
         learner.modes.learn(state, weights)
     if isinstance(learner, RootPeaks):

@@ -13,10 +13,14 @@ ROOT_LOG_SD = 1.5
 
 
 def gap_mixture(k, s):
-    """Under the flexible prior: the chances and distributions of g, for k nodes in a clade."""
+    """Under the flexible prior: the chances and distributions of g, for k nodes in each clade
+    but the root's.
+    """
     a, c, w = (s[f"gap_{name}"][:, None] for name in ("location", "slope", "scale"))
     log_logistic = stats.fisk(1 / w, scale=np.exp(a + c * np.log(k)))
-    return [(0.8, log_logistic), (0.2, stats.lomax(1 / 0.4))]
+    tips = k.shape[1] + 2
+    stem = 0.2 + 0.6 * (k / (tips - 1)) ** max(4, tips / 12)
+    return [(1 - stem, log_logistic), (stem, stats.lomax(1 / 0.4))]
 
 
 def log_gap_density(gap, k, s):
@@ -26,7 +30,7 @@ def log_gap_density(gap, k, s):
 def draw_gaps(k, s, rng):
     chances, parts = zip(*gap_mixture(k, s), strict=True)
     each = [part.rvs(k.shape, random_state=rng) for part in parts]
-    return np.choose(rng.choice(len(parts), k.shape, p=chances), each)
+    return np.where(rng.random(k.shape) < chances[0], *each)
 
 
 def descent(lower, upper):

@@ -73,6 +73,7 @@ WITH_LEVELS = {
     "mixed, narrow rate": (FIVE, MIXED | {"rate": "lognormal(0,0.1)", "sigma": 0.5} | NORMAL_ROOT),
     "mixed, rate and root fixed": (FIVE, MIXED | {"rate": 1, "root_age": 1.2}),
     "mixed, inherited sigma fixed": (FIVE, MIXED | {"sigma_inherited": 0.7, "root_age": 1.2}),
+    "mixed, ladder": (LADDER, MIXED | {"outgroup": "A", "root_age": 1.2}),
     "mixed, hard bounds": (FIVE, MIXED | {"calibrations": "hard", "root_age": "uniform(0.8,2)"}),
     "mixed, thin tails": (FIVE, MIXED | {"calibrations": "walls", "rate": 1}),
     "mixed, fixed age": (FIVE, MIXED | {"calibrations": "fixed"}),

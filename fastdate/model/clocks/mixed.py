@@ -38,6 +38,7 @@ class MixedClock(Clock):
     unrecorded = (LEVELS,)
     own_moves: tuple[str, ...] = ("levels",)
     rewires_exactly = False
+    has_chart = True
 
     def step_variance(self, state: State) -> Floats:
         """(chains, 1): of the level, per unit of time."""

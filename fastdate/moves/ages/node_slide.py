@@ -34,10 +34,13 @@ class NodeSlide(Move):
         super().__init__(context)
         # Among many nodes, the slowest are single ones whose room is lopsided.
         self.always = context.nearly_null or context.model.by_gradient or context.large
+        if context.charts_suffice and not context.nearly_null:
+            self.every = 2
 
     def turns(self, sweep: int) -> int:
         # Under a wild clock, durations range over orders of magnitude even with exact distances.
-        return 1 if self.always else 2 * bool(self.gaussian.memory["spread"][0] > 0.6)
+        wild = bool(self.gaussian.memory["spread"][0] > 0.6)
+        return super().turns(sweep) if self.always else 2 * wild
 
     def step(self, state: State, rng: Generator) -> State:
         update, parent = AgeUpdate(self.gaussian, state, rng), state.parent()

@@ -37,6 +37,8 @@ class ScaleAges(Metropolis):
             self.every = 1  # no other move takes a narrowly known rate along with the ages
         elif self.model.scale_is_free and not self.model.latent and not self.model.without_rates:
             self.every = max(self.every, 4)  # the largest blocks do the same
+        elif context.charts_suffice and self.model.calibrations and self.model.free_nodes[-1]:
+            self.every, self.memory["turns"] = 1, np.array(2.0)  # the charts hold the root's age
 
     def _pivots(self, state: State, rng: Generator) -> Floats | float:
         if self.model.scale_is_free:

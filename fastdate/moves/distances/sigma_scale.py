@@ -23,13 +23,17 @@ class SigmaScale(Metropolis):
 
     @classmethod
     def applies(cls, context: Context) -> bool:
-        return context.gaussian.elastic and "sigma" in context.model.sampled
+        return (
+            context.gaussian.elastic
+            and "sigma" in context.model.sampled
+            and not context.model.charted
+        )
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         # Few branches, or few counts, leave sigma free to range widely.
         loose = self.model.tree.tip_count < 60 or (self.model.by_gradient and context.weak)
-        self.memory["turns"] = np.array(3.0 if loose and not self.model.asks_for("levels") else 1)
+        self.memory["turns"] = np.array(3.0 if loose else 1)
 
     def _conditional(self, state: State) -> tuple[Floats, Floats]:
         model, evidence = self.model, self.model.latent_evidence

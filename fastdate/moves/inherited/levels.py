@@ -16,19 +16,28 @@ from fastdate.model.state import State
 from fastdate.model.tree_priors.base import tree_length
 from fastdate.moves.ages.hamiltonian import Hamiltonian
 from fastdate.moves.base import Move, metropolis
-from fastdate.moves.inherited.sigma_walk import SigmaWalk
+from fastdate.moves.charted.glide import Glide
+from fastdate.moves.charted.root_hop import RootHop
+from fastdate.moves.charted.sigma_walk import SigmaWalk
 from fastdate.moves.root.long_pulley import LongPulley, LongPulleyHoldingRates
 from fastdate.moves.root.near_pulley import NearPulley
 from fastdate.moves.root.peak_pulley import PeakPulley
 from fastdate.moves.root.root_draw import RootDraw
 from fastdate.moves.root.seesaw import Seesaw
 from fastdate.moves.scalars.gibbs import ClockGibbs
-from fastdate.moves.stages import Stage, assemble, instances
+from fastdate.moves.stages import Stage, assemble
 from fastdate.tuning.context import Context
 
+
+def _uncharted(context: Context) -> int:
+    return not context.charts_suffice
+
+
 INNER = (
-    Stage((Hamiltonian, SigmaWalk, ClockGibbs)),
-    Stage((RootDraw, LongPulley, PeakPulley, NearPulley, LongPulleyHoldingRates, Seesaw)),
+    Stage((Glide, SigmaWalk, RootHop)),
+    Stage((Hamiltonian, ClockGibbs), _uncharted),
+    Stage((RootDraw, LongPulley, PeakPulley, LongPulleyHoldingRates, Seesaw), _uncharted),
+    Stage((NearPulley,)),
 )
 
 
@@ -70,13 +79,11 @@ class Levels(Move):
         # In the inner model the rate is an auxiliary variable, which the clock scores.
         priors = model.priors | {"rate": hard_bounds(None, 1e99, what="the rate")}
         start = self.shown(context.start)
-        inner = Context(replace(model, clock=self.collapsed, priors=priors), start)
+        inner = Context(replace(model, clock=self.collapsed, priors=priors), start, context)
         self.moves = assemble(INNER, inner)
-        if SigmaWalk.applies(inner) and inner.weak:  # the distances then hold Gibbs draws back
-            for move in instances(ClockGibbs, inner):
-                move.every = 8
         self.parts = {"gaussian": inner.gaussian} | {move.key: move for move in self.moves}
-        self.parts |= {name: part for move in self.moves for name, part in move.parts.items()}
+        named = {part: f"{m.key}: {name}" for m in self.moves for name, part in m.parts.items()}
+        self.parts |= {name: part for part, name in named.items()}
         self.memory["sweeps"] = np.zeros(())
 
     def accounts(self) -> Iterator[tuple[str, Floats, float | None]]:

@@ -7,9 +7,10 @@ from fastdate.arrays import Floats, Ints
 from fastdate.model.root_path import RootPath
 from fastdate.model.state import State
 from fastdate.moves.root.peak_pulley import PeakPulley
-from fastdate.moves.root.root_jump import RootJump, Shift, other_than
+from fastdate.moves.root.root_jump import RootJump, Shift
 from fastdate.tuning.context import Context, RootAgeRule
 from fastdate.tuning.root_modes import RootModes
+from fastdate.tuning.root_weights import RootWeights
 
 _FEW = 6  # edges
 
@@ -25,7 +26,6 @@ class LongPulley(RootJump):
     id = "long_pulley"
 
     reach = "long range"
-    pooled = ("visits",)  # or a group would never propose the roots that only others have found
 
     @classmethod
     def applies(cls, context: Context) -> bool:
@@ -37,39 +37,17 @@ class LongPulley(RootJump):
         self.helped = context.deep and not self.hold_rates
         self.large = context.large
         self.second = PeakPulley.applies(context)
-        self.memory["visits"] = np.zeros(len(self.model.root_weights))
-        self._set_weights(self.model.root_weights)
+        self.weights = self.parts["weights"] = RootWeights(self.model)
         self.modes = RootModes(self.gaussian, self.memory)
-
-    def _set_weights(self, weights: Floats) -> None:
-        """Row 0 is for sampling. Row 1, for warm-up, scouts further for roots not yet found."""
-        # An edge with far less weight than probability would trap the root, so weight spills
-        # over to the neighbours, and every edge has some.
-        allowed, ends = self.model.limits.root_edges, self.model.tree.ends
-        spilt = [weights]
-        for _ in range(4):
-            heaviest = np.zeros(len(weights) + 1)
-            np.maximum.at(heaviest, ends.ravel(), spilt[-1].repeat(2))
-            spilt.append(np.maximum(spilt[-1], 0.55 * heaviest[ends].max(axis=1)))
-        both = np.array([weights + 0.1 * spilt[2], weights + spilt[-1]]) * allowed
-        both = (both / both.sum(axis=1, keepdims=True) + 0.01 / allowed.sum()) * allowed
-        self.memory |= {"weights": both, "bounds": np.pad(both.cumsum(axis=1), ((0, 0), (1, 0)))}
-
-    def observe(self, state: State) -> None:
-        np.add.at(self.memory["visits"], state.root_edge, 1)
 
     def learn(self, state: State) -> None:
         acceptance = self.memory["tally"][0] / max(self.memory["tally"][1], 1)
         super().learn(state)
-        visits, guess = self.memory["visits"], self.model.root_weights
-        seen = np.sqrt(visits)
-        trust = 0.3 / self.gaussian.memory["version"]  # in the first guess, window by window
-        self._set_weights(seen / seen.sum() + trust * guess / guess.sum())
         # A contested root should jump in most sweeps, unless other things mix more slowly anyway.
-        share, contested = 0.5, visits.max() < 0.95 * visits.sum()
+        share, contested = 0.5, self.weights.share() < 0.95
         if contested:
             share = min(0.6 / max(acceptance, 0.01), 5 if state.tip_count > 500 else 2)
-        wanders = self.helped and np.sort(visits)[-_FEW:].sum() < 0.7 * visits.sum()
+        wanders = self.helped and self.weights.share(_FEW) < 0.7
         if wanders or (acceptance < 0.002 and not contested):
             share = 0.2
         elif self.gaussian.elastic and not self.model.clock.rigid:
@@ -77,15 +55,13 @@ class LongPulley(RootJump):
         if self.second:  # it then serves the roots that have no peak in the table
             share = min(share, max(4 * acceptance, 0.25))
         self.memory["turns"] = np.array(share)
-        visits *= 0.1
         # The first window is too short to know sigma, and changing topologies have no one mode.
         settled = self.gaussian.memory["version"] > 2
         if settled and not (wanders or self.hold_rates or self.model.topology_varies):
-            self.modes.learn(state, self.memory["weights"].mean(axis=0))
+            self.modes.learn(state, self.weights.memory["weights"].mean(axis=0))
 
     def _choose(self, edge: Ints, rng: Generator) -> tuple[Ints, Floats]:
-        weights, bounds = (self.memory[key][int(self.tuning)] for key in ("weights", "bounds"))
-        return other_than(edge, weights, bounds, lambda _: (0, len(weights)), rng)
+        return self.weights.choose(edge, rng, scouting=self.tuning)
 
     def _shift(self, path: RootPath, unit: Floats) -> Shift:
         if self.model.free_topology:

@@ -6,10 +6,11 @@ from numpy.random import Generator
 from fastdate.arrays import Floats, Ints
 from fastdate.model.root_path import RootPath
 from fastdate.model.state import State
-from fastdate.moves.root.root_jump import RootJump, Shift, other_than
+from fastdate.moves.root.root_jump import RootJump, Shift
 from fastdate.tree.rooted import ancestor_tables
 from fastdate.tree.unrooted import UnrootedTree
 from fastdate.tuning.context import Context, RootAgeRule
+from fastdate.tuning.root_weights import other_than
 
 _REACHES = 4 * 2 ** np.arange(8)  # in edges
 _MOST_TURNS = 6

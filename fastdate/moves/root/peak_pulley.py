@@ -8,9 +8,9 @@ from fastdate.model.edge_coordinates import ROOT, coordinates_of, state_at
 from fastdate.model.root_path import RootPath
 from fastdate.model.state import State
 from fastdate.moves.base import Metropolis
-from fastdate.moves.root.root_jump import other_than
 from fastdate.tuning.context import Context
 from fastdate.tuning.root_peaks import RootPeaks
+from fastdate.tuning.root_weights import other_than
 
 _MOST_TURNS = 4
 

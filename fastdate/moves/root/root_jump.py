@@ -1,7 +1,6 @@
 """What the long-range forms of Big Pulley share: the root jumps, and a path turns round."""
 
 from abc import abstractmethod
-from collections.abc import Callable
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -22,31 +21,6 @@ class Shift(NamedTuple):
     shift: Floats | float = 0.0  # (chains, nodes)
     modes: Floats | None = None  # (2, chains, nodes): the likely ages under the new and old root
     known: Ints | int = 0  # whether a chain has those
-
-
-def other_than(
-    index: Ints,
-    weights: Floats,
-    bounds: Floats,
-    within: Callable[[Ints], tuple[Ints | int, Ints | int]],
-    rng: Generator,
-) -> tuple[Ints, Floats]:
-    """Another index, by weight, from the range `within` reach; and the log Hastings factor.
-
-    `bounds` holds the running sums of the weights, from 0.
-    """
-
-    def others(index: Ints) -> tuple[Floats, Floats]:
-        start, stop = within(index)
-        return bounds[start], bounds[stop] - bounds[start] - weights[index]
-
-    low, total = others(index)
-    place = low + rng.random(len(index)) * total
-    place += weights[index] * (place >= bounds[index])
-    target = bounds[1:-1].searchsorted(place, side="right")
-    target = np.where(target == index, (index + 1) % len(weights), target)  # only by rounding
-    forth, back = weights[target] / total, weights[index] / others(target)[1]
-    return target, np.log(back / forth)
 
 
 class RootJump(Metropolis):

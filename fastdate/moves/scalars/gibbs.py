@@ -7,6 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from fastdate.arrays import Floats
+from fastdate.chart.chart import SIGMAS
 from fastdate.model.parameters import RATE, Parameter
 from fastdate.model.posterior import Model
 from fastdate.model.state import State
@@ -103,5 +104,7 @@ class TreePriorGibbs(ScalarGibbs):
         return model.tree_prior, model.sampled_of(model.tree_prior)
 
     def __init__(self, context: Context, term: Component, parameter: Parameter) -> None:
-        self.covered = term.moves_by_gradient
+        # No gradient moves what a chart is drawn for.
+        drawn_for = context.charts_suffice and parameter.name in SIGMAS
+        self.covered = term.moves_by_gradient and not drawn_for
         super().__init__(context, term, parameter)

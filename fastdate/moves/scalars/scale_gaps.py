@@ -28,7 +28,9 @@ class ScaleGaps(Metropolis):
     @classmethod
     def applies(cls, context: Context) -> bool:
         model = context.model
-        loose = model.without_rates or context.weak
+        loose = model.without_rates or (
+            context.nearly_null if context.model.charted else context.weak
+        )
         return model.asks_for(cls.id) and loose and not model.limits.serial
 
     def turns(self, sweep: int) -> int:

@@ -1,0 +1,1 @@
+"""Coordinates in which the default model's posterior is about standard Normal."""

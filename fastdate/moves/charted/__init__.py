@@ -1,0 +1,1 @@
+"""The default model's moves, which act on the standard scores of `fastdate.chart`."""

@@ -1,0 +1,52 @@
+"""What the Hamiltonian moves share: the integrator, and the tuning of its step."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.random import Generator
+
+from fastdate.arrays import Bools, Floats
+from fastdate.moves.base import Move, metropolis
+from fastdate.tuning.context import Context
+
+_ERROR = 0.4  # in energy, as a geometric mean; about three trajectories in four then pass
+_TIMES = (1.1, 2.1)  # of a trajectory; a Gaussian forgets its start after pi / 2
+_MOST_STEPS = 32  # and half as many in the first window, when they may be tiny
+# The two-stage integrator of Blanes, Casas and Sanz-Serna (2014) kicks by these in turn.
+_KICKS = (4 * 0.21178, 2 - 4 * 0.21178)
+
+
+class Leapfrog(Move):
+    pooled = ("log_step",)
+    length = 1.0  # of a trajectory, over the usual one
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self.memory["log_step"] += np.log(min(1.2 / self.model.tree.tip_count**0.25, 0.5))
+
+    def trajectory(
+        self,
+        x: Floats,
+        momentum: Floats,
+        force: Floats,
+        velocity: Callable[[Floats], Floats],
+        force_at: Callable[[Floats], Floats],
+        rng: Generator,
+    ) -> tuple[Floats, Floats]:
+        """The end and its momentum. It keeps volume, and the way back retraces it."""
+        pairs = math.ceil(self.length * rng.uniform(*_TIMES) / (2 * self.step_size) - 0.3)
+        most = _MOST_STEPS // 2 if self.gaussian.memory["version"] == 1 else _MOST_STEPS
+        # Steps of random size let a chain leave a place that is stiffer than is typical.
+        size = self.step_size * np.exp(0.4 - 0.3 * rng.standard_exponential((len(x), 1)) ** 1.5)
+        for step in range(min(2 * pairs, most)):
+            momentum = momentum + size * (_KICKS[step % 2] if step else _KICKS[0] / 2) * force
+            force = force_at(x := x + size * velocity(momentum))
+        return x, momentum + size * (_KICKS[0] / 2) * force
+
+    def verdict(self, log_ratio: Floats, rng: Generator) -> Bools:
+        self.record(accepted := metropolis(log_ratio, rng))
+        # The error in energy grows as the square of the step. A large gain says nothing of that.
+        excess = np.fmin(np.fmax(0.25 * np.log(_ERROR / np.abs(log_ratio)), -0.6), 0.4)
+        self.tune(float(np.where(log_ratio > 1, 0, excess).mean()), largest=0)
+        return accepted
