@@ -71,7 +71,7 @@ def test_the_force_is_the_gradient_of_the_density(name, monkeypatch):
     ids=["gaps", "stretch", "unit", "heights", "widths", "split", "distances", "root edge"],
 )
 def test_each_part_of_the_jacobian_is_needed(name, move, lost, monkeypatch):
-    broken, state, weight = move_and_draws(name, move)
+    broken, state, weight = move_and_draws(name, move, 4 if "ladder" in name else 1)
     whole = Chart.log_jacobian
     monkeypatch.setattr(Chart, "log_jacobian", lambda *given: whole(*given) - lost(*given))
     assert noticed(broken, state, weight)

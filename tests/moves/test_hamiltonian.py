@@ -117,6 +117,6 @@ PARTS = {
 @pytest.mark.parametrize("part", PARTS)
 def test_the_harness_notices_each_missing_factor(monkeypatch, part):
     name, *fault = PARTS[part]
-    move, state, weight = move_and_draws(name, NAME)
+    move, state, weight = move_and_draws(name, NAME, 3 if part == "walls" else 1)
     less(monkeypatch, *fault)
     assert noticed(move, state, weight)

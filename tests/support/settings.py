@@ -109,8 +109,11 @@ def problem_of(tree, options):
 
 @cache
 @np.errstate(all="ignore")
-def draws(name, collapsed=False):
-    """A problem, a state of weighted draws from its posterior, and the weights."""
+def draws(name, collapsed=False, times=1):
+    """A problem, a state of weighted draws from its posterior, and the weights.
+
+    A factor of small effect takes several `times` the usual draws.
+    """
     problem = problem_of(*SETTINGS[name])
     # Every draw from the flexible prior suits its tree, so fewer will do.
     flexible = problem.description["tree_prior"] == "flexible"
@@ -118,14 +121,14 @@ def draws(name, collapsed=False):
     tries //= 2 if "skyline" in name else 1  # whose reference density is slow
     keep = 4000 if flexible or "sigma_inherited" in problem.model.priors else 6000
     rng = np.random.default_rng(1)
-    return problem, *posterior_draws(problem, rng, tries, keep, collapsed=collapsed)
+    return problem, *posterior_draws(problem, rng, times * tries, times * keep, collapsed=collapsed)
 
 
-def move_and_draws(name, move):
+def move_and_draws(name, move, times=1):
     """A move of the setting's schedule or of its `Levels`, the draws to try it on, and weights."""
-    problem, state, weight = draws(name)
+    problem, state, weight = draws(name) if times == 1 else draws(name, times=times)
     if move in (moves := moves_for(problem, state)):
         return moves[move], state, weight
-    _, collapsed, weight = draws(name, collapsed=True)
+    _, collapsed, weight = draws(name, collapsed=True) if times == 1 else draws(name, True, times)
     moves, state = inner_moves(problem, state, collapsed)
     return moves[move], state, weight

@@ -13,7 +13,6 @@ from fastdate.tuning.context import Context
 
 _ACCEPTANCE = 0.35
 _SPLIT = 2  # the column after the clock's two sigmas
-_TRIES, _FEW_TRIES = (2, 3, 2), (1, 1, 0)  # the latter beside the Hamiltonian move
 
 
 class SigmaWalk(Move):
@@ -37,7 +36,8 @@ class SigmaWalk(Move):
         super().__init__(context)
         self.atlas, self.parts["survey"] = context.atlas, context.atlas.survey
         moves = [*(name in self.model.sampled for name in SIGMAS[:_SPLIT]), True]
-        self.tries = np.multiply(_TRIES if context.charts_suffice else _FEW_TRIES, moves)
+        tries = (2, 2, 1) if context.nearly_null else (2, 3, 2)  # among nulls it runs twice
+        self.tries = np.multiply(tries if context.charts_suffice else (1, 1, 0), moves)
         self.memory["log_step"] = np.full(len(moves), -0.3 * np.log(self.model.tree.tip_count))
 
     def step(self, state: State, rng: Generator) -> State:

@@ -33,9 +33,16 @@ def _uncharted(context: Context) -> int:
     return not context.charts_suffice
 
 
+def _far_from_gaussian(context: Context) -> int:
+    """Among null branches the scores hold the sigmas back, though less than the ages would."""
+    return context.charts_suffice and context.nearly_null
+
+
 INNER = (
-    Stage((Glide, SigmaWalk, RootHop)),
-    Stage((Hamiltonian, ClockGibbs), _uncharted),
+    Stage((Glide, SigmaWalk), lambda context: 1 + _far_from_gaussian(context)),
+    Stage((RootHop,)),
+    Stage((Hamiltonian,), _uncharted),
+    Stage((ClockGibbs,), lambda context: _uncharted(context) or _far_from_gaussian(context)),
     Stage((RootDraw, LongPulley, PeakPulley, LongPulleyHoldingRates, Seesaw), _uncharted),
     Stage((NearPulley,)),
 )
@@ -88,7 +95,7 @@ class Levels(Move):
 
     def accounts(self) -> Iterator[tuple[str, Floats, float | None]]:
         yield from super().accounts()
-        for move in self.moves:
+        for move in dict.fromkeys(self.moves):
             yield from move.accounts()
 
     def observe(self, state: State) -> None:
