@@ -85,7 +85,15 @@ def _build(inputs: Inputs) -> Problem:
     options, messages = inputs.options, inputs.messages
     tree, sites, allowed = inputs.tree()
     dates = inputs.dates(tree.names)
-    tips = tip_ages(tree, dates, allowed, messages, forget_outliers=options.forget_outliers)
+    given = any(each is not None for each in (options.rate, options.root_age, options.calibrations))
+    tips = tip_ages(
+        tree,
+        dates,
+        allowed,
+        messages,
+        forget_outliers=options.forget_outliers,
+        scale_is_given=given,
+    )
     items = gather_calibrations(inputs, tree, allowed, tips.present)
     if dates and tips.present is not None:
         items += dates.node_calibrations(tips.present)

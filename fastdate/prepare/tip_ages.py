@@ -48,6 +48,7 @@ def tip_ages(
     messages: Messages,
     *,
     forget_outliers: bool,
+    scale_is_given: bool = False,
 ) -> TipAges:
     if dates is None:
         return TipAges(np.zeros(tree.tip_count), np.zeros(tree.tip_count))
@@ -76,10 +77,13 @@ def tip_ages(
     present = choose_present(dates, early, late, messages)
     # Reversed dates that pass the test by chance are left to the check of their direction.
     if regression and not (regression.rate > 0 and regression.p_value <= SIGNIFICANT):
+        rest = "the priors. Give --rate or a calibration, or check"
+        if scale_is_given:
+            rest = "the rate or the calibrations that you gave. Check"
         messages.warnings.append(
             f"NO TEMPORAL SIGNAL: distance from the root does not grow with the tips' dates more "
             f"than by chance (p = {regression.p_value:.2f}). The dates cannot set the time scale, "
-            "so ages will reflect the priors. Give --rate or a calibration, or check the dates."
+            f"so ages will reflect {rest} the dates."
         )
     low, high = np.maximum(present - late, 0), present - early
     priors = [

@@ -107,13 +107,17 @@ def problem_of(tree, options):
         return narrowed(prepare(tree, Options(**options | files)))
 
 
-@cache
-@np.errstate(all="ignore")
 def draws(name, collapsed=False, times=1):
     """A problem, a state of weighted draws from its posterior, and the weights.
 
     A factor of small effect takes several `times` the usual draws.
     """
+    return _draws(name, collapsed, times)
+
+
+@cache
+@np.errstate(all="ignore")
+def _draws(name, collapsed, times):
     problem = problem_of(*SETTINGS[name])
     # Every draw from the flexible prior suits its tree, so fewer will do.
     flexible = problem.description["tree_prior"] == "flexible"
@@ -126,9 +130,9 @@ def draws(name, collapsed=False, times=1):
 
 def move_and_draws(name, move, times=1):
     """A move of the setting's schedule or of its `Levels`, the draws to try it on, and weights."""
-    problem, state, weight = draws(name) if times == 1 else draws(name, times=times)
+    problem, state, weight = draws(name, times=times)
     if move in (moves := moves_for(problem, state)):
         return moves[move], state, weight
-    _, collapsed, weight = draws(name, collapsed=True) if times == 1 else draws(name, True, times)
+    _, collapsed, weight = draws(name, collapsed=True, times=times)
     moves, state = inner_moves(problem, state, collapsed)
     return moves[move], state, weight

@@ -109,12 +109,6 @@ class LevelGaussian:
         """By place, less `mean`. Standard Normal scores give a draw."""
         return self.factors.settled(self.force + np.sqrt(self.factors.pivot) * scores)
 
-    def scores(self, ends: Floats) -> Floats:
-        """The inverse of `inner_levels`, from the levels at the branches' ends."""
-        levels = np.zeros(len(self.force))
-        levels[self.wiring.ends] = ends - self.mean
-        return (self.factors.unsettled(levels) - self.force) / np.sqrt(self.factors.pivot)
-
     def draw(self, rng: Generator) -> Floats:
         """(2, chains, branches): the levels at both ends. Their mean is that of the log rates."""
         level = self.inner_levels(rng.standard_normal(len(self.force))).take(self.wiring.ends)
