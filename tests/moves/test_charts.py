@@ -12,7 +12,7 @@ from fastdate.moves.charted import root_hop
 from support.harness import first_chains, noticed
 from support.settings import move_and_draws
 
-GLIDE, WALK, HOP = "ConstantDistance (charted)", "Sigma walk", "Big Pulley (charted)"
+GLIDE, WALK, HOP = "ConstantDistance (charted)", "Sigma walk", "Big Pulley (long range)"
 CHARTED = [
     *("mixed", "mixed, counts", "mixed, counts, free scale", "mixed, inherited sigma fixed"),
     *("mixed, polytomy", "mixed, dated star"),
@@ -66,7 +66,7 @@ def test_the_force_is_the_gradient_of_the_density(name, monkeypatch):
             WALK,
             lambda chart, place: np.log(chart.distance_sd + (chart.distance_sd == 0)).sum(axis=1),
         ),
-        ("mixed, counts", HOP, lambda chart, place: np.log(chart.frame.root_sd)),
+        ("mixed, counts, free scale", HOP, lambda chart, place: np.log(chart.frame.root_sd)),
     ],
     ids=["gaps", "stretch", "unit", "heights", "widths", "split", "distances", "root edge"],
 )

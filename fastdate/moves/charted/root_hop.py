@@ -38,7 +38,6 @@ class RootHop(Move):
     """
 
     id = "root_hop"
-    name = "Big Pulley (charted)"
 
     @classmethod
     def applies(cls, context: Context) -> bool:
@@ -46,6 +45,8 @@ class RootHop(Move):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
+        # To users it is the long-range pulley, whose place it takes.
+        self.name = f"Big Pulley (long range{', age held' * bool(self.model.calibrations)})"
         self.atlas = context.atlas
         self.weights = self.parts["weights"] = RootWeights(self.model, _BY_LENGTH)
         self.memory["tries"] = np.array(3)

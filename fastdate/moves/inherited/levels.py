@@ -33,16 +33,16 @@ def _uncharted(context: Context) -> int:
     return not context.charts_suffice
 
 
-def _far_from_gaussian(context: Context) -> int:
-    """Among null branches the scores hold the sigmas back, though less than the ages would."""
-    return context.charts_suffice and context.nearly_null
+def _charted_turns(context: Context) -> int:
+    """Among null branches the posterior is far from Gaussian, and the scores hold sigmas back."""
+    return 1 + (context.charts_suffice and context.nearly_null)
 
 
 INNER = (
-    Stage((Glide, SigmaWalk), lambda context: 1 + _far_from_gaussian(context)),
+    Stage((Glide, SigmaWalk), _charted_turns),
     Stage((RootHop,)),
     Stage((Hamiltonian,), _uncharted),
-    Stage((ClockGibbs,), lambda context: _uncharted(context) or _far_from_gaussian(context)),
+    Stage((ClockGibbs,)),
     Stage((RootDraw, LongPulley, PeakPulley, LongPulleyHoldingRates, Seesaw), _uncharted),
     Stage((NearPulley,)),
 )

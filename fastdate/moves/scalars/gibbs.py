@@ -95,6 +95,11 @@ class ClockGibbs(ScalarGibbs):
     def targets(cls, model: Model) -> tuple[Component, list[Parameter]]:
         return model.clock, [each for each in model.sampled_of(model.clock) if each.name != "rate"]
 
+    def __init__(self, context: Context, term: Component, parameter: Parameter) -> None:
+        # Among null branches the charts' scores can hold a sigma back where the ages do not.
+        self.covered = context.charts_suffice and not context.nearly_null
+        super().__init__(context, term, parameter)
+
 
 class TreePriorGibbs(ScalarGibbs):
     id = "gibbs_tree_prior"
