@@ -113,9 +113,10 @@ def test_dated_tips_end_to_end(outbreak, tmp_path):
 
     tips = {row["tip"]: row for row in table(out / "tip_dates.tsv")}
     assert {name for name, row in tips.items() if row["sampled"] == "yes"} == {"t3", "t4"}
+    # A long run gives t3 a width of 13 years, which so few draws know to about 2.
     for name in ("t3", "t4"):
         width = float(tips[name]["date_hi"]) - float(tips[name]["date_lo"])
-        assert abs(float(tips[name]["date_mean"]) - float(true[name])) < width < 15
+        assert abs(float(tips[name]["date_mean"]) - float(true[name])) < width < 20
     root = table(out / "nodes.tsv")[0]
     assert root["calendar_mean"].startswith(root["date_mean"][:4] + "-")
 

@@ -42,8 +42,8 @@ INNER = (
     Stage((Glide, SigmaWalk), _charted_turns),
     Stage((RootHop,)),
     Stage((Hamiltonian,), _uncharted),
-    Stage((ClockGibbs,)),
-    Stage((RootDraw, LongPulley, PeakPulley, LongPulleyHoldingRates, Seesaw), _uncharted),
+    Stage((ClockGibbs, RootDraw)),
+    Stage((LongPulley, PeakPulley, LongPulleyHoldingRates, Seesaw), _uncharted),
     Stage((NearPulley,)),
 )
 
