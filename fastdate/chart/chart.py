@@ -44,11 +44,8 @@ class Chart:
 
     def __init__(self, outline: Outline, sigmas: Floats) -> None:
         self.outline, self.sigmas, self.frame = outline, sigmas, (frame := outline.frame)
-        self.model, self.clock, self.prior = (
-            frame.survey.model,
-            frame.survey.clock,
-            frame.survey.prior,
-        )
+        survey = frame.survey
+        self.model, self.clock, self.prior = survey.model, survey.clock, survey.prior
         forest, inner = frame.forest, frame.wiring.inner
         tips, (sigma, inherited, self.scale) = forest.tips, sigmas.T[..., None]
         self.inner = frame.inner
@@ -65,7 +62,7 @@ class Chart:
         self.give = frame.free / (1 + held * step)
         told = inner * (1 - self.give) + (self.hidden * step * weight) ** 2
         within = forest.sum_under(told)
-        if frame.survey.keeps_length:  # a clade then only grows at the cost of the rest
+        if survey.keeps_length:  # a clade then only grows at the cost of the rest
             within *= 1 - within / told.sum(axis=1, keepdims=True)
         depth = outline.slope**2 * within
         self.gaussian = TreeGaussian(outline, weight, step, self.scale, depth)
@@ -93,8 +90,7 @@ class Chart:
         shift[inner] += gaussian.gap_sd[inner] * x[:, self.of_gaps]
         a = outline.a + shift
         gap = 2 * np.arcsinh(0.5 * np.exp(a)) * frame.wiring.inner
-        # Both in units of the root's age.
-        log_time = a - forest.sum_over(gap) - 0.5 * gap
+        log_time = a - forest.sum_over(gap) - 0.5 * gap  # over the root's age
         log_root = np.log(frame.size)
         if frame.survey.keeps_length:
             log_root -= np.log(np.exp(log_time).sum(axis=1, keepdims=True))
@@ -104,17 +100,8 @@ class Chart:
         top = ends[1].take(frame.roots[0])[:, None]
         expected = log_time + top + forest.sum_over(step) + 0.5 * step
         residual = self.trust * (measured - expected) + self.distance_sd * x[:, self.of_distances]
-        return Place(
-            x,
-            shift,
-            gap,
-            log_root,
-            log_time + log_root,
-            log_stretch,
-            step,
-            residual,
-            expected + residual,
-        )
+        log_time, log_distance = log_time + log_root, expected + residual
+        return Place(x, shift, gap, log_root, log_time, log_stretch, step, residual, log_distance)
 
     def _drop(self, shift: Floats, gap: Floats) -> Floats:
         return gap - self.give * (gap - self.outline.gap - self.outline.slope * shift)
@@ -125,14 +112,11 @@ class Chart:
         state, inner = frame.state, frame.inner
         forest, above, roots = frame.forest, frame.above, frame.roots
         level = np.zeros(state.age.shape)
-        log_unit = np.log(unit)
-        level[inner] = levels = levels + log_unit
+        level[inner] = levels = levels + np.log(unit)
         upper = level.take(forest.up)
         step = (level[:, :-1] - upper) * frame.wiring.inner
-        log_time, log_root = (
-            np.log(state.duration.take(above) / unit),
-            np.log(state.age[:, -1:] / unit),
-        )
+        log_time = np.log(state.duration.take(above) / unit)
+        log_root = np.log(state.age[:, -1:] / unit)
         log_distance = np.log(state.branch_distance.take(above))
         expected, (a, gap) = log_time + upper + 0.5 * step, frame.true_gaps()
         shift, residual = (a - outline.a) * frame.free, log_distance - expected
@@ -192,11 +176,8 @@ class Chart:
             total += (frame.count * counted - frame.exposure * np.exp(counted)).sum(axis=1)
         if model.scale_is_free:
             total += self.prior.root_term(np.exp(place.log_root[:, 0])) + place.log_root[:, 0]
-        leash = (
-            np.log(time.sum(axis=1))
-            + (log_unit := self.log_unit(place))
-            - frame.state.scalars[LEASH]
-        )
+        log_unit = self.log_unit(place)
+        leash = np.log(time.sum(axis=1)) + log_unit - frame.state.scalars[LEASH]
         total -= 0.5 * (leash / self.clock.leash_sd) ** 2
         for name, values in self.scalars(place).items():
             if name in model.hyperpriors:

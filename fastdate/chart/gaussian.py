@@ -16,6 +16,8 @@ from fastdate.arrays import Floats, sum_by
 from fastdate.chart.outline import Outline
 from fastdate.tree.elimination import Factors
 
+SIDES = np.array([1.0, -1.0])[:, None, None]  # of a branch's lower and upper end in its step
+
 
 class Centre(NamedTuple):
     """What the Gaussian's mean rests on. Both are linear in the measurements and prior means."""
@@ -46,12 +48,12 @@ class TreeGaussian:
         self._middle = self.weight * (1 - self._by_weight)
         self._step = walk * (1 + by_weight) * shrink
         self._cross = self.weight * self._by_walk
-        self.follows = shares * self._by_weight + _SIDES * self._by_walk  # -da / dh at both ends
+        self.follows = shares * self._by_weight + SIDES * self._by_walk  # -da / dh at both ends
 
         tie = np.zeros(order.slots)
         tie[wiring.slot] = self._step - 0.5 * shares[0] * self._middle
         self.factors = Factors(
-            order, tie, self._to_places(shares * self._middle - _SIDES * self._cross)
+            order, tie, self._to_places(shares * self._middle - SIDES * self._cross)
         )
         self.root_pivot = np.sqrt(self.factors.pivot.take(wiring.nodes))
 
@@ -83,7 +85,7 @@ class TreeGaussian:
     def centre(self, usual: Floats, measured: Floats, gap: Floats | float) -> Centre:
         """From a's prior mean and the measured log distance, less the typical a, and typical G."""
         target, drop, on_mean, on_step = self._sides(usual, measured, gap)
-        force = self.passed(self.shares * on_mean - _SIDES * on_step)
+        force = self.passed(self.shares * on_mean - SIDES * on_step)
         return Centre(force, usual + self._by_weight * target - self._by_walk * drop)
 
     def responses(self, usual: Floats, measured: Floats) -> tuple[Centre, Floats]:
@@ -91,13 +93,10 @@ class TreeGaussian:
         and the (chains, k, k) precision of the marginal likelihood along them.
         """
         target, drop, on_mean, on_step = self._sides(usual, measured, 0.0)
-        by_end = self.shares * on_mean[:, None] - _SIDES * on_step[:, None]
+        by_end = self.shares * on_mean[:, None] - SIDES * on_step[:, None]
         force = np.array([self.passed(each) for each in by_end]).swapaxes(0, 1)
         offset = usual + self._by_weight * target - self._by_walk * drop
         scaled = force / self.root_pivot[:, None]
         precision = target.swapaxes(0, 1) @ on_mean.transpose(1, 2, 0)
         precision += drop.swapaxes(0, 1) @ on_step.transpose(1, 2, 0) - scaled @ scaled.mT
         return Centre(force, np.ascontiguousarray(offset.swapaxes(0, 1))), precision
-
-
-_SIDES = np.array([1.0, -1.0])[:, None, None]

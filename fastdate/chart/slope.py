@@ -4,17 +4,16 @@ import numpy as np
 
 from fastdate.arrays import Floats
 from fastdate.chart.chart import LENGTH, LOCATION, SLOPE, Chart, Place
-from fastdate.chart.gaussian import Centre
+from fastdate.chart.gaussian import SIDES, Centre
 from fastdate.model.clocks.collapsed_gradient import LEASH
 from fastdate.model.tree_priors.flexible import gap_slopes
-
-_SIDES = np.array([1.0, -1.0])[:, None, None]
 
 
 class Slope:
     """The Gaussian's centre is linear in the last three scores, so its responses are found once."""
 
     def __init__(self, chart: Chart, start: Floats) -> None:
+        """Raises `LinAlgError` if rounding leaves their precision indefinite."""
         self.chart, frame, gaussian = chart, chart.frame, chart.gaussian
         usual, measured = np.zeros((2, 3, *frame.log_k.shape))
         usual[LOCATION], usual[SLOPE] = gaussian.pulled, gaussian.pulled * frame.log_k
@@ -25,9 +24,8 @@ class Slope:
         self.prior_mean, self.prior_precision = frame.survey.trend_prior
         # The part of the tree prior's pull that the gaps do not follow.
         design = np.stack([frame.wiring.inner, frame.log_k], axis=1)
-        precision[:, :2, :2] += (
-            design * (gaussian.pull * (1 - gaussian.pulled))[:, None]
-        ) @ design.mT
+        unfollowed = gaussian.pull * (1 - gaussian.pulled)
+        precision[:, :2, :2] += (design * unfollowed[:, None]) @ design.mT
         precision += np.diag([*self.prior_precision, 1])
         self.widths = np.linalg.cholesky(np.linalg.inv(precision))
 
@@ -89,7 +87,7 @@ class Slope:
         by_shift[inner] += (1 + half_slope[inner]) * (by_log_gap + 1 - half_slope[inner])
         result[:, chart.of_gaps] = (by_shift * gaussian.gap_sd)[inner]
 
-        by_ends = _SIDES * by_step - gaussian.follows * by_shift
+        by_ends = SIDES * by_step - gaussian.follows * by_shift
         by_ends[1].ravel()[roots[0]] += by_expected.sum(axis=1)
         result[:, chart.of_heights] = by_heights = gaussian.passed(by_ends) / gaussian.root_pivot
         by_inputs = self.responses.force @ (by_heights / gaussian.root_pivot)[..., None]

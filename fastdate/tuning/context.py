@@ -39,9 +39,10 @@ class Context:
 
     @cached_property
     def only_root_is_dated(self) -> bool:
-        named = any(item.tips for item in self.model.calibrations.items)
-        stays = not named or (bool(self.on_root.all()) and not self.root_moves)
-        return stays and not self.model.limits.serial
+        # A named ancestor stays on a root that stays; within a polytomy, its stem may not.
+        calibrations, fixed = self.model.calibrations, not self.root_moves
+        stay = all(not item.tips or (fixed and not item.stem) for item in calibrations.items)
+        return stay and bool(self.on_root.all()) and not self.model.limits.serial
 
     @cached_property
     def charts_reach_most(self) -> bool:

@@ -43,7 +43,11 @@ class Glide(Leapfrog):
             fresh = Point.on(chart, chart.place(x))
             point = point.accept(fresh, fresh.log_density > point.log_density)
         place = point.place
-        slope, start = Slope(chart, place.x), rng.standard_normal(place.x.shape)
+        try:
+            slope, start = Slope(chart, place.x), rng.standard_normal(place.x.shape)
+        except np.linalg.LinAlgError:  # the other moves carry on
+            self.record(np.zeros(len(state.age), dtype=bool))
+            return state
 
         def force_at(x: Floats) -> Floats:
             nonlocal place
