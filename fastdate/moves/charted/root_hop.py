@@ -99,6 +99,7 @@ class RootHop(Move):
             trend = self._trend(outline := Outline(new, split))
             there = _Perch(split, guide, trend, point_on(outline, trend).log_density)
             accepted = metropolis(there.log_density - here.log_density + of_edge + of_split, rng)
+            accepted &= self.model.limits.root_edges[target]  # which no chart knows
             self.record(accepted)
             rooted = rooted.accept(turned, accepted)
             here = _Perch(
