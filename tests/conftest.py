@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -5,14 +6,18 @@ import numpy as np
 import pytest
 
 from fastdate.moves.root import near_pulley
-from fastdate.sampler import convergence, run
-from fastdate.summary import verdict
 from fastdate.tuning import context
 
 from support.needs import need
-from support.stopping import FEW_WINDOWS, LAX_RHAT, shorten
+from support.stopping import relax, shorten
 
 ROOT = Path(__file__).parent.parent
+
+
+def pytest_collection_finish():
+    """Or every full collection of garbage would search all the modules that tests import."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(scope="session")
@@ -45,9 +50,7 @@ def uncharted(monkeypatch):
 def lax_stopping_rule():
     """Where mixing is not what is tested: R-hat would make runs several times as long."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(convergence, "RHAT_LIMIT", LAX_RHAT)
-        patch.setattr(verdict, "RHAT_LIMIT", LAX_RHAT)
-        patch.setattr(run, "_WINDOWS", FEW_WINDOWS)
+        relax(patch)
         yield
 
 

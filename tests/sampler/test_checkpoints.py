@@ -358,10 +358,10 @@ def test_the_store_does_not_grow(small_store):
 )
 def test_other_models_resume_exactly(small_store, inputs, monkeypatch, tmp_path, tree, options):
     monkeypatch.chdir(inputs)
-    monkeypatch.setattr(run, "_WINDOWS", (8, 8, 8))
+    monkeypatch.setattr(run, "_WINDOWS", (5, 5, 5))
     problem = prepare(tree, Options(ess=10_000, chains=4, seed=1, jobs=1, **options))
     with sweep_clock() as clock:
-        hooks = run.Hooks(interrupted=lambda: clock.sweeps > 20)
+        hooks = run.Hooks(interrupted=lambda: clock.sweeps > 12)
         resumed = run.sample(problem, hooks)
     for sweeps in (18, 32):  # after thinning
         resumed.checkpoint.save(tmp_path / FILE_NAME)

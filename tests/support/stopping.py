@@ -19,7 +19,15 @@ from fastdate.sampler.group import Group
 from fastdate.summary import verdict
 
 SWEEP = 1 / 16  # seconds on the clock that the sampler sees
-LAX_RHAT, FEW_WINDOWS = 1.3, run._WINDOWS[:4]
+LAX_RHAT = 1.3
+
+
+def relax(patch):
+    """A lax R-hat, and a few windows of warm-up whose lengths are the same for every model."""
+    for module in (convergence, verdict):
+        patch.setattr(module, "RHAT_LIMIT", LAX_RHAT)
+    patch.setattr(run, "_WINDOWS", run._WINDOWS[:4])
+    patch.setattr(run, "_LIGHT_WINDOW", 1)
 
 
 def shorten(patch):
@@ -84,6 +92,6 @@ def contents(folder):
 
 
 if __name__ == "__main__":
-    convergence.RHAT_LIMIT, run._WINDOWS = LAX_RHAT, FEW_WINDOWS
+    relax(pytest.MonkeyPatch())
     with signalled(int(sys.argv[1]), signal.Signals[sys.argv[2]]):
         main(sys.argv[3:])
