@@ -92,11 +92,8 @@ class Outline:
         """`split` is (chains,): the own branch's share of the root's edge."""
         self.frame, self.split, inner, roots = frame, split, frame.inner, frame.roots
         prior = frame.survey.prior
-        parts, time, log_time = (
-            np.array([split, 1 - split]),
-            frame.time.copy(),
-            frame.log_time.copy(),
-        )
+        time, log_time = frame.time.copy(), frame.log_time.copy()
+        parts = np.array([split, 1 - split])
         time.ravel()[roots] *= parts
         log_time.ravel()[roots] += (log_parts := np.log(parts))
         self.measured = frame.measured.copy()

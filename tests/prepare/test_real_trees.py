@@ -146,7 +146,9 @@ def test_a_wrong_date_is_named_and_can_be_forgotten(outbreak, tmp_path):
 def test_dates_without_signal_are_warned_of(outbreak, tmp_path):
     assert "TEMPORAL" not in warnings(outbreak / "tree.nwk", dates=outbreak / "dates.tsv")
     path, _ = edited_dates(outbreak, tmp_path, **{f"t{i}": 2000.5 + i % 2 for i in range(1, 21)})
-    assert "NO TEMPORAL SIGNAL" in warnings(outbreak / "tree.nwk", dates=path)
+    bare, given = (warnings(outbreak / "tree.nwk", dates=path, rate=r) for r in (None, 0.002))
+    assert "NO TEMPORAL SIGNAL" in bare and "Give --rate" in bare
+    assert "NO TEMPORAL SIGNAL" in given and "Give --rate" not in given
 
 
 def test_dates_that_cannot_work_are_refused(tmp_path):
