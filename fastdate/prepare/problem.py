@@ -85,7 +85,7 @@ def _build(inputs: Inputs) -> Problem:
     options, messages = inputs.options, inputs.messages
     tree, sites, allowed = inputs.tree()
     dates = inputs.dates(tree.names)
-    given = any(each is not None for each in (options.rate, options.root_age, options.calibrations))
+    given = "rate" in options.priors or (options.root_age, options.calibrations) != (None, None)
     tips = tip_ages(
         tree,
         dates,
