@@ -39,15 +39,15 @@ class TreeGaussian:
         self.pull = outline.grip / (scale * scale)
         room = frame.free / (self.pull + outline.rest + depth)
         self.pulled = self.pull * room  # how far a's prior mean follows the tree prior's centre
-        self.weight, walk = weight, wiring.inner / step
-        by_weight, by_walk = room * self.weight, room * slope * walk
+        weight, walk = weight, wiring.inner / step
+        by_weight, by_walk = room * weight, room * slope * walk
         shrink = 1 / (1 + by_weight + by_walk * slope)
         self.gap_sd = np.sqrt(room * shrink)
         self._by_weight, self._by_walk = by_weight * shrink, by_walk * shrink
         # The form in (mean height - target, difference of heights + drop), once a is gone.
-        self._middle = self.weight * (1 - self._by_weight)
+        self._middle = weight * (1 - self._by_weight)
         self._step = walk * (1 + by_weight) * shrink
-        self._cross = self.weight * self._by_walk
+        self._cross = weight * self._by_walk
         self.follows = shares * self._by_weight + SIDES * self._by_walk  # -da / dh at both ends
 
         tie = np.zeros(order.slots)
@@ -82,11 +82,14 @@ class TreeGaussian:
         on_mean = self._middle * target + self._cross * drop
         return target, drop, on_mean, self._cross * target + self._step * drop
 
+    def _offset(self, usual: Floats, target: Floats, drop: Floats) -> Floats:
+        return usual + self._by_weight * target - self._by_walk * drop
+
     def centre(self, usual: Floats, measured: Floats, gap: Floats | float) -> Centre:
         """From a's prior mean and the measured log distance, less the typical a, and typical G."""
         target, drop, on_mean, on_step = self._sides(usual, measured, gap)
         force = self.passed(self.shares * on_mean - SIDES * on_step)
-        return Centre(force, usual + self._by_weight * target - self._by_walk * drop)
+        return Centre(force, self._offset(usual, target, drop))
 
     def responses(self, usual: Floats, measured: Floats) -> tuple[Centre, Floats]:
         """To (k, chains, branches) changes of the first two: the centre's (chains, k, ...) changes,
@@ -95,7 +98,7 @@ class TreeGaussian:
         target, drop, on_mean, on_step = self._sides(usual, measured, 0.0)
         by_end = self.shares * on_mean[:, None] - SIDES * on_step[:, None]
         force = np.array([self.passed(each) for each in by_end]).swapaxes(0, 1)
-        offset = usual + self._by_weight * target - self._by_walk * drop
+        offset = self._offset(usual, target, drop)
         scaled = force / self.root_pivot[:, None]
         precision = target.swapaxes(0, 1) @ on_mean.transpose(1, 2, 0)
         precision += drop.swapaxes(0, 1) @ on_step.transpose(1, 2, 0) - scaled @ scaled.mT

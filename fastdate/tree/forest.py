@@ -42,11 +42,19 @@ class Forest:
         size = self.shape[0] * self.shape[1]
         return sum_by(self.up.ravel(), values.ravel(), size).reshape(self.shape)
 
+    def _add_ancestors(self, inner: Floats) -> None:
+        """In place, to `flat` values."""
+        for table in self.tables:
+            inner += inner.take(table)
+
+    def _add_descendants(self, inner: Floats) -> None:
+        for table in self.tables:
+            inner += sum_by(table, inner, len(inner))
+
     def sum_above(self, values: Floats) -> Floats:
         """Over each node and its ancestors."""
         inner = self.flat(values[:, self.tips :])
-        for table in self.tables:
-            inner += inner.take(table)
+        self._add_ancestors(inner)
         tips = values[:, : self.tips] + inner.take(self._tip_parent)
         return np.concatenate([tips, self.rows(inner)], axis=1)
 
@@ -54,23 +62,20 @@ class Forest:
         """Over each node's clade, itself included."""
         tips, inner = values[:, : self.tips], self.flat(values[:, self.tips :])
         inner += sum_by(self._tip_parent.ravel(), tips.ravel(), len(inner))
-        for table in self.tables:
-            inner += sum_by(table, inner, len(inner))
+        self._add_descendants(inner)
         return np.concatenate([tips, self.rows(inner)], axis=1)
 
     def sum_over(self, values: Floats) -> Floats:
         """From values by branch, (trees, nodes - 1), each branch's sum over those above it."""
         inner = np.zeros(len(self.tables[0]))
         self.rows(inner)[:, :-1] = values[:, self.tips :]
-        for table in self.tables:
-            inner += inner.take(table)
+        self._add_ancestors(inner)
         return inner.take(self._parent)
 
     def sum_under(self, values: Floats) -> Floats:
         """And over those below it."""
         inner = sum_by(self._parent.ravel(), values.ravel(), len(self.tables[0]))
-        for table in self.tables:
-            inner += sum_by(table, inner, len(inner))
+        self._add_descendants(inner)
         result = np.zeros(values.shape)
         result[:, self.tips :] = self.rows(inner)[:, :-1]
         return result
