@@ -80,6 +80,7 @@ def influenza_ladder(scratch: Path, tips: int = 476, sites: int = 1400) -> list[
     rng = np.random.default_rng(0)
     tip_age = np.append(rng.uniform(0, 15, tips - 30), rng.uniform(14.7, 15, 30)).round(2)
     age = coalescent_ages(tip_age, 3, 0, rng)
+    age = np.minimum(age, 15 + 0.1 * (age - 15) * (age > 15))  # so the root is among null branches
     shape = join_lineages(age, rng, "random")
     rate = 0.003 * rng.lognormal(0, 0.3, len(age))
     length = rng.poisson(sites * rate * (age[shape.parent] - age)) / sites

@@ -8,6 +8,7 @@ from fastdate.arrays import Floats
 from fastdate.chart.gaussian import Centre, TreeGaussian
 from fastdate.chart.outline import Outline
 from fastdate.model.clocks.collapsed_gradient import LEASH
+from fastdate.model.clocks.mixed import step_terms
 from fastdate.model.tree_priors.flexible import gap_terms
 
 SIGMAS = ("sigma", "sigma_inherited", "gap_scale")
@@ -165,11 +166,8 @@ class Chart:
     def log_density(self, place: Place) -> Floats:
         """Of the scores, sigmas and split: the collapsed model's, with inner levels drawn."""
         model, frame, time = self.model, self.frame, np.exp(place.log_time)
-        variance = self.pace * time
-        own = self.own + self.hidden * variance
-        terms = place.residual**2 / own + place.step**2 / variance
-        terms += np.log(own * np.where(frame.wiring.inner, variance, 1))
-        total = self.log_jacobian(place) - 0.5 * terms.sum(axis=1)
+        terms = step_terms(place.residual, place.step, self.own, self.pace * time, frame.wiring.inner)
+        total = self.log_jacobian(place) + terms.sum(axis=1)
         total += gap_terms(*self.gaps(place)).sum(axis=1)
         if model.latent:
             counted = self.counted(place)

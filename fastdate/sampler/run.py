@@ -100,6 +100,8 @@ def group_sizes(problem: Problem) -> list[int]:
         # R-hat takes a number of sweeps that more chains do not shorten, and gradients are dear.
         each = 25 if _light(model) else 32 if cost < 300 else 50
         pairs, cost = max(options.ess / each, 2), 1.5 * cost
+        if model.limits.serial and cost < 4000:  # these need many sweeps, each with much overhead
+            cost = min(cost, 1000)
     chains = options.chains or 2 * int(min(pairs, most, 4000 / cost))
     chains = max(chains, MIN_CHAINS)
     groups = min(chains, 1 if chains * cost < 2400 else 2 if chains * cost < 30_000 else 8)

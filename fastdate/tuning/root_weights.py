@@ -36,6 +36,12 @@ def other_than(
     return target, np.log(back / forth)
 
 
+def earned_turns(tally: Floats) -> float:
+    """For one of several jumps of a contested root: the more it is accepted, the more it runs."""
+    acceptance = (tally[0] + 1) / (tally[1] + 8)
+    return float(np.clip(min(20 * acceptance, 0.9 / acceptance), 0.25, 4))
+
+
 class RootWeights(Learner):
     """By the root of warm-up's visits, and at first by the model's guess."""
 

@@ -116,6 +116,19 @@ class MixedClock(Clock):
         return np.exp((levels + levels[tree.parent]) / 2 + sigma * own - sigma**2 / 2) / mean
 
 
+def step_terms(
+    residual: Floats, step: Floats, own: Floats, variance: Floats, inner: Floats
+) -> Floats:
+    """Each branch's log density, with the tips' levels integrated out.
+
+    `own` is the variance of its own noise, `variance` that of its level's step, and `inner` 0 over
+    a tip.
+    """
+    own = own + (0.25 - 0.25 * inner) * variance
+    terms = residual**2 / own + step**2 / variance
+    return -0.5 * (terms + np.log(own * np.where(inner, variance, 1)))
+
+
 @cache
 def end_weights(tips: int) -> Floats:
     """Each node's share of the ends of the unrooted edges."""

@@ -26,10 +26,29 @@ from fastdate.tree.shapes import join_lineages
 _MOST_STEPS = 24  # within the rough root age
 _WIDENING = 0.35
 _REACH = 8  # of the grid, in rough root ages
+_PIECES = 16  # in each gap between knots
+
+
+def _spline(knots: Floats, pieces: int) -> tuple[Floats, Floats]:
+    """Points that cut each gap evenly, and (knots, points) weights for a natural cubic spline."""
+    gaps, alone = np.diff(knots), np.eye(len(knots))
+    system = np.diag(2 * (gaps[1:] + gaps[:-1])) + np.diag(gaps[1:-1], 1) + np.diag(gaps[1:-1], -1)
+    bends = np.zeros(alone.shape)
+    bends[:, 1:-1] = 6 * np.linalg.solve(system, np.diff(np.diff(alone) / gaps).T).T
+    share = np.arange(pieces) / pieces
+    weights = sum(
+        alone[:, ends, None] * near + (bends[:, ends] * gaps**2 / 6)[..., None] * (near**3 - near)
+        for ends, near in ((np.s_[:-1], 1 - share), (np.s_[1:], share))
+    )
+    points = np.append(knots[:-1, None] + gaps[:, None] * share, knots[-1])
+    return points, np.column_stack([np.reshape(weights, (len(knots), -1)), alone[-1]])
 
 
 class Skyline(Coalescent):
-    """log N is given at knots, is linear between them, and stays level after the last.
+    """log N is given at knots, follows a cubic spline between them, and stays level after the last.
+
+    The spline is cut into short straight pieces, over which 1 / N has an integral in closed form.
+    Corners at the knots alone would be sharp enough to trip the Hamiltonian move.
 
     The present size has the prior `first_size`. From each knot to the next, log N takes a Normal
     step of standard deviation `skyline_scale`. Knots are evenly spaced as far back as the tips go.
@@ -41,6 +60,7 @@ class Skyline(Coalescent):
     inner_parameters = (POP_SIZE,)
     own_moves: tuple[str, ...] = ("hamiltonian", "skyline_block", "skyline_scale")
     reads = frozenset({"age", "log_sizes", "skyline_scale"})
+    pieces = _PIECES
 
     def __init__(self, rough: Magnitudes, priors: Mapping[str, Prior]) -> None:
         super().__init__(rough, priors)
@@ -52,7 +72,9 @@ class Skyline(Coalescent):
             )
         steps = min(round(2 * math.sqrt(rough.tips)), _MOST_STEPS)
         self.knots = self._grid(steps, rough.root_age / steps)
-        self.gaps = np.diff(self.knots, append=2 * self.knots[-1])  # the last is a stand-in
+        self.points, self.weights = _spline(self.knots, self.pieces)
+        # The last of each is a stand-in.
+        self.gaps, self.widths = (np.diff(t, append=2 * t[-1]) for t in (self.knots, self.points))
 
     def _grid(self, steps: int, width: float) -> Floats:
         knots, oldest_tip = [0.0], max(self.rough.tip_ages, default=0.0)
@@ -61,7 +83,7 @@ class Skyline(Coalescent):
         return np.array(knots)
 
     def rises(self, log_sizes: Floats) -> Floats:
-        """Of log N, from each knot until the next."""
+        """Of log N, from each of some points until the next."""
         rises = np.zeros(log_sizes.shape)
         rises[..., :-1] = log_sizes[..., 1:] - log_sizes[..., :-1]
         return rises
@@ -81,27 +103,33 @@ class Skyline(Coalescent):
         return {"log_sizes": np.log(sizes)}
 
     def locate(self, time: Floats) -> tuple[Ints, Floats]:
-        """For (chains, m) times: the last knot, flat over the chains, and the gaps since."""
-        knot = self.knots[1:].searchsorted(time, side="right")
-        since = (time - self.knots.take(knot)) / self.gaps.take(knot)
-        return knot + len(self.knots) * np.arange(len(time))[:, None], since
+        """For (chains, m) times: the last point, flat over the chains, and the widths since."""
+        place = np.interp(time, self.knots, self.pieces * np.arange(len(self.knots)))
+        point = np.fmax(place, 0).astype(np.intp)
+        since = (time - self.points.take(point)) / self.widths.take(point)
+        return point + len(self.points) * np.arange(len(time))[:, None], since
 
     def log_size(self, state: State, time: Floats) -> Floats:
-        sizes, (knot, since) = state.scalars["log_sizes"], self.locate(time)
-        return sizes.take(knot) + since * self.rises(sizes).take(knot)
+        return self.curve(state.scalars["log_sizes"], time)[0]
 
-    def _integrals(self, sizes: Floats) -> tuple[Floats, Floats, Floats]:
-        """From a knot on, the intensity is before + scale x expm1(-rise x gaps since)."""
-        rise = self.rises(sizes)
+    def curve(self, log_sizes: Floats, time: Floats) -> tuple[Floats, Floats]:
+        """From (chains, knots) values: log N at (chains, m) times, and its slope."""
+        sizes, (point, since) = log_sizes @ self.weights, self.locate(time)
+        rises = self.rises(sizes)
+        return sizes.take(point) + since * rises.take(point), (rises / self.widths).take(point)
+
+    def _integrals(self, log_sizes: Floats) -> tuple[Floats, Floats, Floats]:
+        """From a point on, the intensity is before + scale x expm1(-rise x widths since)."""
+        rise = self.rises(sizes := log_sizes @ self.weights)
         rise[rise == 0] = 1e-100
-        scale = -np.exp(-sizes) * self.gaps / rise
+        scale = -np.exp(-sizes) * self.widths / rise
         whole = scale * np.expm1(-rise)
         return whole.cumsum(axis=-1) - whole, scale, rise
 
     def intensity(self, state: State, time: Floats) -> Floats:
-        knot, since = self.locate(time)
+        point, since = self.locate(time)
         before, scale, rise = (
-            each.take(knot) for each in self._integrals(state.scalars["log_sizes"])
+            each.take(point) for each in self._integrals(state.scalars["log_sizes"])
         )
         return before + scale * np.expm1(-rise * since)
 
@@ -137,12 +165,12 @@ class Skyline(Coalescent):
     ) -> tuple[RootedTree, Floats]:
         steps = np.append(0, values["skyline_scale"] * rng.standard_normal(len(self.knots) - 1))
         before, scale, rise = self._integrals(np.log(values["pop_size"]) + steps.cumsum())
-        knot, since = (each[0] for each in self.locate(tip_age[None]))
-        intensity = before[knot] + scale[knot] * np.expm1(-rise[knot] * since)
+        point, since = (each[0] for each in self.locate(tip_age[None]))
+        intensity = before[point] + scale[point] * np.expm1(-rise[point] * since)
         intensity = coalescent_ages(intensity, 1, 0, rng)[len(tip_age) :]
-        knot = before[1:].searchsorted(intensity)
-        since = -np.log1p((intensity - before[knot]) / scale[knot]) / rise[knot]
-        age = np.append(tip_age, self.knots[knot] + since * self.gaps[knot])
+        point = before[1:].searchsorted(intensity)
+        since = -np.log1p((intensity - before[point]) / scale[point]) / rise[point]
+        age = np.append(tip_age, self.points[point] + since * self.widths[point])
         return join_lineages(age, rng, shape), age
 
 
@@ -152,6 +180,7 @@ class SteppedSkyline(Skyline):
     words = "a piecewise-constant skyline coalescent tree prior"
     own_moves = ("skyline_block", "skyline_scale")
     has_gradient = False
+    pieces = 1
 
     def _grid(self, steps: int, width: float) -> Floats:
         return width * np.arange(steps, dtype=np.float64)
@@ -177,37 +206,42 @@ class _Smooth(SmoothCoalescent):
         return state.but(log_sizes=x.copy()), np.zeros(len(x))
 
     def gradient(self, x: Floats, age: Floats) -> tuple[Floats, Floats]:
-        """Within a gap, 1 / N and its product with time both have integrals in closed form."""
+        """Within a piece, 1 / N and its product with time both have integrals in closed form."""
         skyline, changes, inner = self.skyline, pair_changes_at(age), self.inner
-        (knot, since), step = skyline.locate(age), skyline.rises(x)
+        (point, since), step = skyline.locate(age), skyline.rises(sizes := x @ skyline.weights)
         rise = np.copysign(np.maximum(np.abs(step), 1e-4), step)
-        hazard = changes * np.exp(-x.take(knot) - since * rise.take(knot))
+        hazard = changes * np.exp(-sizes.take(point) - since * rise.take(point))
 
-        def by_gap(values: Floats, knot: Ints = knot) -> Floats:
-            return sum_by(knot.ravel(), values.ravel(), x.size).reshape(x.shape)
+        def by_piece(values: Floats, point: Ints = point) -> Floats:
+            return sum_by(point.ravel(), values.ravel(), sizes.size).reshape(sizes.shape)
 
-        at_end = -(falls := by_gap(changes)).cumsum(axis=1)  # pairs of lineages
-        at_start, at_end = (at_end + falls) * np.exp(-x), at_end * np.exp(-x - rise)
-        whole = (at_start - by_gap(hazard) - at_end) / rise
-        # The share of the pull in each gap that falls on its later knot.
-        late = (whole - by_gap(hazard * since) - at_end) / rise
-        late = late * skyline.gaps - by_gap(since[inner], knot[inner]) - step / self.scale**2
+        at_end = -(falls := by_piece(changes)).cumsum(axis=1)  # pairs of lineages
+        at_start, at_end = (at_end + falls) * np.exp(-sizes), at_end * np.exp(-sizes - rise)
+        whole = (at_start - by_piece(hazard) - at_end) / rise
+        # The share of the pull in each piece that falls on its later point.
+        late = (whole - by_piece(hazard * since) - at_end) / rise
+        since, point = since[inner], np.ascontiguousarray(point[inner])
+        late = late * skyline.widths - by_piece(since, point)
         late[:, -1] = 0
-        events = by_gap(np.ones(since[inner].shape), knot[inner])
-        by_x = whole * skyline.gaps - events - late
-        by_x[:, 1:] += late[:, :-1]
-        constant, by_log, by_size = skyline.first_size.pull
-        by_x[:, 0] += constant + by_log * x[:, 0] + by_size * np.exp(x[:, 0])
-        hazard[inner] += (step / skyline.gaps).take(knot[inner])
+        by_size = whole * skyline.widths - by_piece(np.ones(since.shape), point) - late
+        by_size[:, 1:] += late[:, :-1]
+        by_x, walk = by_size @ skyline.weights.T, np.diff(x) / self.scale**2
+        by_x[:, :-1] += walk
+        by_x[:, 1:] -= walk
+        constant, by_log, by_first = skyline.first_size.pull
+        by_x[:, 0] += constant + by_log * x[:, 0] + by_first * np.exp(x[:, 0])
+        hazard[inner] += (step / skyline.widths).take(point)
         return by_x, -hazard
 
     def sizes_at(self, age: Floats, own: Ints) -> tuple[Floats, Floats, Linear]:
+        """To keep the mass sparse, a size changes with its two nearest knots alone."""
+        skyline = self.skyline
         typical = np.broadcast_to(self.reference.typical["log_sizes"], own.shape)
-        (knot, since), rises = self.skyline.locate(age), self.skyline.rises(typical)
-        after, since = np.column_stack([own[:, 1:], own[:, -1]]), np.minimum(since, 1)
-        log_size = typical.take(knot) + since * rises.take(knot)
-        linear = [(own.take(knot), 1 - since), (after.take(knot), since)]
-        return log_size, (rises / self.skyline.gaps).take(knot), linear
+        place = np.interp(age, skyline.knots, np.arange(len(skyline.knots)))
+        knot = np.fmin(place, len(skyline.knots) - 2).astype(np.intp)
+        first, since = knot + own.shape[1] * np.arange(len(own))[:, None], place - knot
+        linear = [(own.take(first), 1 - since), (own.take(first + 1), since)]
+        return *skyline.curve(typical, age), linear
 
     def hyperprior_residuals(self, own: Ints) -> Linear:
         """The first size's, and the walk's steps."""

@@ -12,10 +12,11 @@ from fastdate.tuning.context import Context
 class SigmaScale(Metropolis):
     """Scale sigma, and keep each distance at its place in its conditional distribution.
 
-    Given its duration and count, a log distance is about Normal(M, V). Proposal: sigma' = c sigma
-    with log c a Bactrian step, and (log d - M) / V stays. With no count, that keeps the rate's
-    quantile, as in the papers; with a large one, it keeps the distance.
-    Acceptance ratio: the posterior's x c x (d' V') / (d V) for each branch.
+    Given its duration and count, a log distance is about Normal(M, V). Proposal: sigma's square
+    root, whose prior has no long tail towards 0, takes a Bactrian step that is reflected there, and
+    (log d - M) / V stays. With no count, that keeps the rate's quantile, as in the papers; with a
+    large one, it keeps the distance.
+    Acceptance ratio: the posterior's x sqrt(sigma' / sigma) x (d' V') / (d V) for each branch.
     """
 
     id = "scale_sigma"
@@ -49,10 +50,11 @@ class SigmaScale(Metropolis):
         return mean, sd
 
     def propose(self, state: State, rng: Generator) -> tuple[State, Floats]:
-        step = 0.3 * self.jump(state, rng)
-        proposal = state.but(sigma=state.scalars["sigma"] * np.exp(step))
+        root = np.sqrt(state.scalars["sigma"])
+        new_root = np.abs(root + 0.1 * self.jump(state, rng))
+        proposal = state.but(sigma=new_root**2)
         (mean, sd), (new_mean, new_sd) = self._conditional(state), self._conditional(proposal)
         old = np.log(state.branch_distance)
         new = new_mean + (old - mean) * new_sd / sd
-        log_jacobian = step + (new - old + np.log(new_sd / sd)).sum(axis=1)
+        log_jacobian = np.log(new_root / root) + (new - old + np.log(new_sd / sd)).sum(axis=1)
         return proposal.with_branch_distance(np.exp(new)), log_jacobian

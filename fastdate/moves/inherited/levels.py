@@ -26,6 +26,7 @@ from fastdate.moves.root.root_draw import RootDraw
 from fastdate.moves.root.seesaw import Seesaw
 from fastdate.moves.scalars.gibbs import ClockGibbs
 from fastdate.moves.stages import Stage, assemble
+from fastdate.moves.topology.reshape import Reshape
 from fastdate.tuning.context import Context
 
 
@@ -44,7 +45,7 @@ INNER = (
     Stage((Hamiltonian,), _uncharted),
     Stage((ClockGibbs, RootDraw)),
     Stage((LongPulley, PeakPulley, LongPulleyHoldingRates, Seesaw), _uncharted),
-    Stage((NearPulley,)),
+    Stage((NearPulley, Reshape)),
 )
 
 

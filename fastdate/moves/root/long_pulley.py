@@ -10,7 +10,7 @@ from fastdate.moves.root.peak_pulley import PeakPulley
 from fastdate.moves.root.root_jump import RootJump, Shift
 from fastdate.tuning.context import Context, RootAgeRule
 from fastdate.tuning.root_modes import RootModes
-from fastdate.tuning.root_weights import RootWeights
+from fastdate.tuning.root_weights import RootWeights, earned_turns
 
 _FEW = 6  # edges
 
@@ -19,8 +19,9 @@ class LongPulley(RootJump):
     """Jump between the roots that warm-up found plausible, however far apart they lie.
 
     Proposal: as `RootJump`. The edge is drawn from fixed weights, and where `RootModes` knows both
-    roots, nodes shift by the difference of their likely ages. A free topology has no such table,
-    so they shift by `_response`. Acceptance ratio: as `RootJump`.
+    roots, nodes shift by the difference of their likely ages. A changing topology has no such
+    table, so with dated tips or a free topology they shift by `_response`.
+    Acceptance ratio: as `RootJump`.
     """
 
     id = "long_pulley"
@@ -42,6 +43,7 @@ class LongPulley(RootJump):
 
     def learn(self, state: State) -> None:
         acceptance = self.memory["tally"][0] / max(self.memory["tally"][1], 1)
+        earned = earned_turns(self.memory["tally"])
         super().learn(state)
         # A contested root should jump in most sweeps, unless other things mix more slowly anyway.
         share, contested = 0.5, self.weights.share() < 0.95
@@ -52,7 +54,9 @@ class LongPulley(RootJump):
             share = 0.2
         elif self.gaussian.elastic and not self.model.clock.rigid:
             share = min(share, 0.5 if self.hold_rates else 1 if self.large else 2)
-        if self.second:  # it then serves the roots that have no peak in the table
+        if self.second and self.model.limits.serial:  # which jump suits depends on the counts
+            share = earned if contested else 0.25
+        elif self.second:  # it then serves the roots that have no peak in the table
             share = min(share, max(4 * acceptance, 0.25))
         self.memory["turns"] = np.array(share)
         # The first window is too short to know sigma, and changing topologies have no one mode.
@@ -70,7 +74,7 @@ class LongPulley(RootJump):
             )
             return Shift(self._response(path, 0.5 * usual * unit))
         if len(self.memory["modes"]) == 1:
-            return Shift()
+            return Shift(self._response(path) if self.model.limits.serial else 0.0)
         modes, known = self.modes.under(path.edges)
         modes *= unit[:, None]
         return Shift(modes[0] - modes[1], modes, known)

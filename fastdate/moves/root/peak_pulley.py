@@ -10,7 +10,7 @@ from fastdate.model.state import State
 from fastdate.moves.base import Metropolis
 from fastdate.tuning.context import Context
 from fastdate.tuning.root_peaks import RootPeaks
-from fastdate.tuning.root_weights import other_than
+from fastdate.tuning.root_weights import earned_turns, other_than
 
 _MOST_TURNS = 4
 
@@ -53,6 +53,8 @@ class PeakPulley(Metropolis):
         if tried:
             contested = visits.max() < 0.97 * visits.sum()
             share = min(0.6 * tried / accepted, _MOST_TURNS) if contested and accepted else 0.5
+            if contested and self.model.limits.serial:
+                share = earned_turns(self.memory["tally"])
             self.memory["turns"] = np.array(share)
         super().learn(state)
 

@@ -12,7 +12,7 @@ from fastdate.model.tree_priors.skyline import Skyline
 from fastdate.moves.base import Metropolis
 from fastdate.tuning.context import Context
 
-_NEWTON_STEPS = 3
+_NEWTON_STEPS = 6
 _CELLS = 6  # into which each gap between knots is cut
 
 
@@ -43,9 +43,10 @@ class SkylineBlock(Metropolis):
         self._walk = differences.T @ differences
         shares, alone = np.arange(_CELLS) / _CELLS, np.eye(len(skyline.knots))
         self._starts = (skyline.knots[:, None] + skyline.gaps[:, None] * shares).ravel()
-        weights = alone[..., None] + skyline.rises(alone)[..., None] * (shares + 0.5 / _CELLS)
-        self._weights = weights = weights.reshape(len(alone), -1)
-        self._bands = np.vstack([weights**2, weights[1:] * weights[:-1]]).T
+        middles = self._starts + skyline.gaps.repeat(_CELLS) * (0.5 / _CELLS)
+        self._weights = skyline.curve(alone, np.tile(middles, (len(alone), 1)))[0]
+        cells = np.arange(len(middles))
+        self._near = np.maximum(1 - np.abs(cells - cells[:, None]) / _CELLS, 0)  # for a first guess
 
     def propose(self, state: State, rng: Generator) -> tuple[State, Floats]:
         sizes, scale = state.scalars["log_sizes"], state.scalars["skyline_scale"]
@@ -57,13 +58,10 @@ class SkylineBlock(Metropolis):
         prior = self._walk / np.clip(scales, 1e-3, 1e3)[..., None, None] ** 2
         prior[..., 0, 0] += first.gaussian[1]
 
-        curvature, near = events, events @ weights.T
-        pull = near * np.log((waiting @ weights.T + 1e-300) / np.maximum(near, 1e-3))
+        rough = np.log((waiting @ self._near + 1e-300) / np.maximum(events @ self._near, 1e-3))
+        curvature, pull = events, (events * rough) @ weights.T
         for step_number in range(_NEWTON_STEPS):
-            precision, bands = prior.copy(), curvature @ self._bands
-            precision[..., diagonal, diagonal] += bands[..., :knots]
-            precision[..., diagonal[1:], diagonal[:-1]] += bands[..., knots:]
-            precision[..., diagonal[:-1], diagonal[1:]] += bands[..., knots:]
+            precision = prior + (weights * curvature[..., None, :]) @ weights.T
             pull[..., 0] += first.gaussian[0] * first.gaussian[1]
             mean = np.linalg.solve(precision, pull[..., None])[..., 0]
             if step_number + 1 < _NEWTON_STEPS:
