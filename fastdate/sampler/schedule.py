@@ -31,6 +31,7 @@ from fastdate.moves.stages import Stage, assemble
 from fastdate.moves.topology.exchanges import Exchanges
 from fastdate.moves.topology.polytomy_swap import PolytomySwap
 from fastdate.moves.topology.renumber import Renumber
+from fastdate.moves.topology.reshape import Reshape
 from fastdate.tuning.context import Context
 
 
@@ -57,7 +58,7 @@ def _beside_a_surrogate(context: Context) -> int:
 
 def _beside_a_gradient(context: Context) -> int:
     """Polytomies then hold the ages back, and swaps cost little beside a trajectory."""
-    return 2 * (context.model.by_gradient and context.weak)
+    return 2 * (context.model.by_gradient and context.weak and not Reshape.applies(context))
 
 
 SWEEP = (

@@ -12,8 +12,9 @@ from fastdate.moves.base import Move, metropolis
 from fastdate.tuning.context import Context
 
 _ROUNDS = 2.0  # for each node of the largest polytomy
-_MOST_ROUNDS = 60
-_TRADES = 0.25  # of the rounds
+_MOST_ROUNDS = 50
+_LEAST_NODES = 4  # in a polytomy; swaps do well enough in smaller ones
+_TRADES = 0.35  # of the rounds
 
 
 class Reshape(Move):
@@ -38,7 +39,8 @@ class Reshape(Move):
     @classmethod
     def applies(cls, context: Context) -> bool:
         model = context.model
-        return model.charted and not model.limits.serial and bool(model.tree.soft.any())
+        large = bool(np.bincount(model.tree.group).max() >= _LEAST_NODES)
+        return model.charted and not model.limits.serial and large
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
