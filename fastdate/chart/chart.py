@@ -166,7 +166,9 @@ class Chart:
     def log_density(self, place: Place) -> Floats:
         """Of the scores, sigmas and split: the collapsed model's, with inner levels drawn."""
         model, frame, time = self.model, self.frame, np.exp(place.log_time)
-        terms = step_terms(place.residual, place.step, self.own, self.pace * time, frame.wiring.inner)
+        terms = step_terms(
+            place.residual, place.step, self.own, self.pace * time, frame.wiring.inner
+        )
         total = self.log_jacobian(place) + terms.sum(axis=1)
         total += gap_terms(*self.gaps(place)).sum(axis=1)
         if model.latent:

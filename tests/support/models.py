@@ -7,6 +7,7 @@ import itertools
 
 import numpy as np
 from scipy import stats
+from scipy.interpolate import CubicSpline
 from scipy.special import exprel
 
 ROOT_LOG_SD = 1.5
@@ -87,16 +88,22 @@ def _log_coalescent(problem, age, s):
     n = problem.model.tree.tip_count
     inner = age[:, n:]
 
+    if "log_sizes" in s:
+        skyline, x = problem.model.tree_prior, s["log_sizes"]
+        starts, slope = skyline.knots, np.zeros(x.shape)
+        if problem.description["tree_prior"] == "skyline":
+            starts = skyline.points
+            x = x @ CubicSpline(skyline.knots, np.eye(x.shape[1]), 1, "natural")(starts)
+            slope = np.column_stack([np.diff(x) / np.diff(starts), np.zeros(len(x))])
+        widths = np.append(np.diff(starts), 0)
+        whole = widths * np.exp(-x) * exprel(-slope * widths)
+        before = whole.cumsum(axis=1) - whole
+
     def size_and_integral(t):
         if "log_sizes" in s:
-            starts, x = problem.model.tree_prior.knots, s["log_sizes"]
-            spent = np.clip(t[:, None] - starts, 0, np.append(np.diff(starts), np.inf))
-            if problem.description["tree_prior"] == "skyline-steps":
-                cell = starts.searchsorted(t, "right") - 1
-                return np.exp(x[np.arange(len(t)), cell]), (spent * np.exp(-x)).sum(axis=1)
-            slope = np.column_stack([np.diff(x) / np.diff(starts), np.zeros(len(x))])
-            integral = spent * np.exp(-x) * exprel(-slope * spent)
-            return np.exp(x[:, 0] + (slope * spent).sum(axis=1)), integral.sum(axis=1)
+            at = np.arange(len(t)), starts.searchsorted(t, "right") - 1
+            rise = slope[at] * (spent := t - starts[at[1]])
+            return np.exp(x[at] + rise), before[at] + spent * np.exp(-x[at]) * exprel(-rise)
         g = s.get("growth_rate", 1e-9)
         return s["pop_size"] * np.exp(-g * t), np.expm1(g * t) / g / s["pop_size"]
 

@@ -3,9 +3,11 @@
 import tempfile
 from functools import cache
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
+from fastdate.model.tree_priors.skyline import Skyline
 from fastdate.options import Options
 from fastdate.prepare.problem import prepare
 
@@ -84,6 +86,7 @@ WITH_LEVELS = {
         TWO_POLYTOMIES,
         MIXED | {"sites": 2, "calibrations": "stem", "outgroup": "A"},
     ),
+    "mixed, star": (STAR, MIXED | {"sites": 2, "root_age": 1.2}),
     "mixed, dated star": (STAR, MIXED | FLEXIBLE | {"sites": 2, "dates": "dates"}),
     "mixed, yule": (FIVE, MIXED | YULE | {"rate": 1}),
     "mixed, coalescent": (FIVE, MIXED | RELEASED["growth"][1]),
@@ -99,6 +102,7 @@ FLEXIBLE_ALONE = {
 SETTINGS = RELEASED | WITH_LEVELS | FLEXIBLE_ALONE
 
 
+@mock.patch.object(Skyline, "pieces", 2)  # thousands of chains have a table of them each
 def problem_of(tree, options):
     with tempfile.TemporaryDirectory() as folder:
         files = {key: Path(folder, key) for key in ("calibrations", "dates") if key in options}

@@ -73,6 +73,7 @@ class Skyline(Coalescent):
         steps = min(round(2 * math.sqrt(rough.tips)), _MOST_STEPS)
         self.knots = self._grid(steps, rough.root_age / steps)
         self.points, self.weights = _spline(self.knots, self.pieces)
+        self._places = self.pieces * np.arange(len(self.knots))  # of the knots, among the points
         # The last of each is a stand-in.
         self.gaps, self.widths = (np.diff(t, append=2 * t[-1]) for t in (self.knots, self.points))
 
@@ -104,8 +105,7 @@ class Skyline(Coalescent):
 
     def locate(self, time: Floats) -> tuple[Ints, Floats]:
         """For (chains, m) times: the last point, flat over the chains, and the widths since."""
-        place = np.interp(time, self.knots, self.pieces * np.arange(len(self.knots)))
-        point = np.fmax(place, 0).astype(np.intp)
+        point = np.fmax(np.interp(time, self.knots, self._places), 0).astype(np.intp)
         since = (time - self.points.take(point)) / self.widths.take(point)
         return point + len(self.points) * np.arange(len(time))[:, None], since
 

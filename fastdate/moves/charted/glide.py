@@ -33,6 +33,7 @@ class Glide(Leapfrog):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self.atlas, self.parts["survey"] = context.atlas, context.atlas.survey
+        self.every = 1 if context.charts_suffice else 2  # the other trajectory then does the most
 
     def step(self, state: State, rng: Generator) -> State:
         point = self.atlas.enter(state, rng)

@@ -19,7 +19,6 @@ class SimpleDistance(Metropolis):
     """
 
     id = "simple_distance"
-    covered = True
     name = "Simple Distance"
 
     @classmethod
@@ -27,6 +26,8 @@ class SimpleDistance(Metropolis):
         return bool(context.model.free_nodes[-1])
 
     def __init__(self, context: Context) -> None:
+        # A trajectory is slow to leave a calibrated root that lies close above a child.
+        self.covered = context.charts_suffice or RootDraw.applies(context)
         super().__init__(context)
         if context.small_and_exact and RootDraw.applies(context):
             self.every = 2

@@ -19,13 +19,16 @@ class RootSlide(Metropolis):
     """
 
     id = "root_slide"
-    covered = True
     name = "Root slide"
     tuned = False
 
     @classmethod
     def applies(cls, context: Context) -> bool:
         return context.relaxed and not RootDraw.applies(context)
+
+    def __init__(self, context: Context) -> None:
+        self.covered = context.charts_suffice
+        super().__init__(context)
 
     def propose(self, state: State, rng: Generator) -> tuple[State, Floats]:
         own, size = rng.random((2, len(state.age)))

@@ -97,7 +97,7 @@ class ClockGibbs(ScalarGibbs):
 
     def __init__(self, context: Context, term: Component, parameter: Parameter) -> None:
         # Among null branches the charts' scores can hold a sigma back where the ages do not.
-        self.covered = context.charts_suffice and not context.nearly_null
+        self.covered = context.charts_reach_most and not context.nearly_null
         super().__init__(context, term, parameter)
 
 

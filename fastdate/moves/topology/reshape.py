@@ -6,6 +6,7 @@ from numpy.random import Generator
 from fastdate.arrays import Bools, Floats, Ints, sum_by
 from fastdate.model.clocks.collapsed import CollapsedClock
 from fastdate.model.clocks.mixed import step_terms
+from fastdate.model.posterior import Model
 from fastdate.model.state import State
 from fastdate.model.tree_priors.flexible import SCALARS, Flexible, gap_terms
 from fastdate.moves.base import Move, metropolis
@@ -15,6 +16,7 @@ _ROUNDS = 2.0  # for each node of the largest polytomy
 _MOST_ROUNDS = 50
 _LEAST_NODES = 4  # in a polytomy; swaps do well enough in smaller ones
 _TRADES = 0.35  # of the rounds
+_LEAST_SPREAD = 0.1
 
 
 class Reshape(Move):
@@ -46,9 +48,10 @@ class Reshape(Move):
         super().__init__(context)
         self.polytomy = self.model.polytomies(context.start)
         self.rounds = int(min(_ROUNDS * np.bincount(self.model.tree.group).max(), _MOST_ROUNDS))
+        self.every = 1 if context.nearly_null else 2
 
     def step(self, state: State, rng: Generator) -> State:
-        work = _Work(self, state, rng)
+        work = Polytomies(self.model, state, self.polytomy, rng)
         if not len(work.null):
             return state
         for trades in rng.random(self.rounds) < _TRADES:
@@ -59,11 +62,11 @@ class Reshape(Move):
         )
 
 
-class _Work:
+class Polytomies:
     """A working copy, flat over the forest. A branch goes by the node under it."""
 
-    def __init__(self, move: Reshape, state: State, rng: Generator) -> None:
-        model, size = move.model, state.age.shape[1]
+    def __init__(self, model: Model, state: State, polytomy: Ints, rng: Generator) -> None:
+        size = state.age.shape[1]
         assert isinstance(model.clock, CollapsedClock) and isinstance(model.tree_prior, Flexible)
         self.clock, self.state, self.rng, self.latent = model.clock, state, rng, model.latent
         self.parent, self.age, above = state.parent(), state.age.flatten(), state.above.ravel()
@@ -74,20 +77,18 @@ class _Work:
         field, self.level = self.clock.gaussian(state), np.zeros(state.age.size)
         levels = field.inner_levels(rng.standard_normal(len(field.force))).take(field.wiring.nodes)
         self.level.reshape(-1, size)[:, state.tip_count :] = levels + field.mean
-        self.constants = constants = np.zeros((9, *state.age.shape))
-        constants[0], constants[1] = state.scalars["sigma"][:, None] ** 2, self.clock.step_variance(state)
-        constants[2:5] = np.array([state.scalars[name] for name in SCALARS])[..., None]
-        constants[5, :, state.tip_count :] = 1
+        self.inner = np.tile(np.arange(size) >= state.tip_count, len(state.age)).astype(float)
+        sigma, counts = state.scalars["sigma"], np.zeros((3, len(above)))
         if model.latent:
-            count, exposure = map(state.by_branch, model.latent_evidence.mean_form())
-            spread = np.sqrt(constants[0, :, :1] + 0.01)
-            slack = 1 - model.data_weight(state, spread)
-            constants[6:] = [each.take(state.above) for each in (count, exposure, slack)]
-        self.constants = constants.reshape(len(constants), -1)
+            slack = 1 - model.data_weight(state, np.hypot(sigma, _LEAST_SPREAD)[:, None])
+            by_branch = *map(state.by_branch, model.latent_evidence.mean_form()), slack
+            counts[:] = [each.take(above) for each in by_branch]
+        by_chain = [sigma**2, self.clock.step_variance(state)[:, 0]]
+        by_chain += [state.scalars[name] for name in SCALARS]
+        self.constants = np.vstack([np.repeat(by_chain, size, axis=1), self.inner, counts])
 
         # A calibration could pass to another node of its polytomy.
-        calibrations, polytomy = model.calibrations, move.polytomy
-        crowns = calibrations.crowns(self.parent, state.layout.first_node)
+        crowns = model.calibrations.crowns(self.parent, state.layout.first_node)
         taken = polytomy[np.append(state.calibrated_nodes, crowns)]
         within = np.where(np.isin(polytomy, taken), -1, polytomy)
         pool = np.flatnonzero(within[self.parent] >= 0)
@@ -100,7 +101,7 @@ class _Work:
         self.log_distance = np.log(state.branch_distance).take(above)
         self.held, self.terms = np.zeros((2, len(self.age)))
         expected = self._score(pool, self.parent[pool])[2]
-        self.held[pool] = self.log_distance[pool] - self.constants[-1, pool] * expected
+        self.held[pool] = self.log_distance[pool] - counts[2, pool] * expected
         self.terms[pool] = self._score(pool, self.parent[pool])[0]
 
     def _score(self, nodes: Ints, parents: Ints) -> tuple[Floats, Floats, Floats]:
@@ -146,6 +147,13 @@ class _Work:
         np.maximum.at(best, parents, rank)
         return self.null[np.maximum(best.take(self.null), best.take(parents)) == rank]
 
+    def _between(self, near: Ints, time: Floats, level: Floats) -> tuple[Floats, Floats]:
+        """The level with the same score between its new neighbours', and the Jacobian."""
+        ties = self.inner.take(near) / time
+        tie = ties.sum(axis=0)
+        mean, wider = (ties * self.level.take(near)).sum(axis=0) / tie, np.sqrt(tie[1] / tie[0])
+        return mean[0] + (level - mean[1]) * wider, wider
+
     def rotate(self) -> Bools:
         node, age, level, child = self._matching(), self.age, self.level, np.empty_like(self.parent)
         child[self.parent.take(self.pool)] = self.pool
@@ -159,10 +167,7 @@ class _Work:
         ages, old = age.take(near), (age.take(node), level.take(node), self.tips.take(node))
         room = ages[2] - np.maximum(ages[0], ages[1])
         own = np.array([ages[2, 0] - share * room[0], old[0]])
-        ties = self.constants[5].take(near) / np.abs(ages - own)
-        tie = ties.sum(axis=0)
-        mean, wider = (ties * level.take(near)).sum(axis=0) / tie, np.sqrt(tie[1] / tie[0])
-        age[node], level[node] = own[0], mean[0] + (old[1] - mean[1]) * wider
+        age[node], (level[node], wider) = own[0], self._between(near, np.abs(ages - own), old[1])
         self.tips[node] = self.tips.take(lowered) + self.tips.take(kept)
         accepted = self._try(
             np.array([lowered, raised, kept, node]),
