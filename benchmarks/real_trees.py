@@ -2,7 +2,8 @@
 
     FASTDATE_DATA=data python benchmarks/real_trees.py [JOB ...] [--seeds 3] [--beside CHECKOUT]
 
-Other checkouts take turns with this one, seed by seed. With --treetime, TreeTime (phylo-treetime)
+Other checkouts follow this one's first seed, for at most twice its time. Further options go to
+`fastdate run`. With --treetime, TreeTime (phylo-treetime)
 dates the viral trees too, with its intervals. With --profile, one group of chains then makes a few
 sweeps with each move timed.
 
@@ -26,7 +27,7 @@ from leave_one_out import runners, warmed
 from measure import EXAMPLES, measure, run_fastdate
 from real_jobs import BUILT, JOBS, problem_of, words_of
 
-VIRAL = ("rsv2", "ebola", "h1n1")
+VIRAL = ("rsv2", "ebola", "h1n1", "ladder")
 
 
 def node_means(folder):
@@ -85,17 +86,22 @@ def time_shares(words, sweeps=16):
 
 
 def report(job, arguments, scratch):
-    words, checkouts = words_of(job, scratch), [EXAMPLES.parent, *arguments.beside]
+    words, checkouts = words_of(job, scratch) + arguments.more, [EXAMPLES.parent, *arguments.beside]
     runs = {checkout: [] for checkout in checkouts}
     for seed, checkout in product(range(arguments.seeds), checkouts):
+        if seed and checkout != checkouts[0]:
+            continue
         (out := scratch / "out" / "summary.json").unlink(missing_ok=True)
-        options = "--seed", seed, "--max-time", arguments.max_time
+        ours = runs[checkouts[0]]
+        limit = arguments.max_time if checkout == checkouts[0] else 2 * ours[0][0].wall
+        options = "--seed", seed, "--max-time", limit
         cost, summary = run_fastdate(out.parent, *words, *options, checkout=checkout, codes=(0, 3))
         runs[checkout].append((cost, summary, node_means(out.parent)))
     for checkout, own in runs.items():
         costs, summaries, means = zip(*own, strict=True)
         wall, cpu, memory = np.median([[c.wall, c.cpu, c.megabytes] for c in costs], axis=0)
         cells = [job, checkout.name, f"{wall:.1f}", f"{cpu:.1f}", f"{memory:.0f}"]
+        cells += [" ".join(f"{each.wall:.0f}" for each in costs)]
         cells += [f"{sum(each['converged'] for each in summaries)} of {len(own)}"]
         cells += [f"{np.median([each['min_ess'] for each in summaries]):.0f}"]
         roots = [each["roots"][0]["tips"] for each in summaries]
@@ -117,8 +123,8 @@ if __name__ == "__main__":
     parser.add_argument("--max-time", type=float, default=600)
     parser.add_argument("--treetime", action="store_true")
     parser.add_argument("--profile", action="store_true")
-    given = parser.parse_args()
-    print("| job | checkout | wall s | CPU s | MB | converged | ESS | seeds apart | limited by |")
+    given, given.more = parser.parse_known_args()
+    print("| job | checkout | wall s | CPU s | MB | each | converged | ESS | apart | limited by |")
     for name in given.jobs:
         with tempfile.TemporaryDirectory() as folder:
             report(name, given, Path(folder))

@@ -10,7 +10,7 @@ import argparse
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 
-from support.studies import DATED_TIPS, DEFAULT, FREE_RATE, PAPER, PRIORS, Study, run_study
+from support.studies import DATED, DATED_TIPS, DEFAULT, FREE_RATE, PAPER, PRIORS, Study, run_study
 
 STUDIES = {
     "default": DEFAULT,
@@ -34,6 +34,14 @@ STUDIES = {
     ),
     "fixed-age": Study(priors=FREE_RATE, calibrations=("fixed",)),
     "dated": DATED_TIPS,
+    "skyline": Study(
+        tips=30,
+        priors=DATED | {"rate": "lognormal(-3,0.3)", "pop_size": "lognormal(-1,0.3)"},
+        tree_prior="skyline",
+        sites=400,
+        span=0.6,
+    ),
+    "polytomies": replace(DEFAULT, tips=16, priors={"rate": "0.02"}, sites=400),
 }
 
 

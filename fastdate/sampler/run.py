@@ -46,7 +46,7 @@ _LEAST_SWEEPS = 60  # before the stopping rule can be trusted
 _STUCK_SWEEPS = 640  # after all of warm-up, before chains that are apart may count as stuck
 _STEPS = (1.06, 2.0)  # the least and the most by which a run grows from one check to the next
 _SLOW = 15.0  # seconds, spent and still to come, that deserve an explanation
-_SLICE = 0.25  # seconds
+_SLICE = (0.25, 1.0)  # seconds: at first, and in a long run, whose workers then wait less
 _SAVE_EVERY = 5.0  # seconds, or 50 times as long as a save takes
 
 
@@ -235,8 +235,9 @@ class _Run:
         return self.draws, diagnosis, None
 
     def _slice(self, most: int, work: Callable[[int], None]) -> int:
-        sweeps = min(most, max(1, int(_SLICE / self.pace))) if self.pace else 1
         began = time.monotonic()
+        seconds = np.clip((began - self.began) / 20, *_SLICE)
+        sweeps = min(most, max(1, int(seconds / self.pace))) if self.pace else 1
         work(sweeps)
         self.pace = (time.monotonic() - began + 1e-6) / sweeps
         return sweeps

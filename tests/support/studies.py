@@ -15,6 +15,7 @@ from fastdate.model.parameters import SIGMA_FLOOR, Magnitudes
 from fastdate.model.priors import parse_prior
 from fastdate.model.term import default_priors
 from fastdate.model.tree_priors.flexible import Flexible
+from fastdate.model.tree_priors.skyline import Skyline
 from fastdate.options import Options
 from fastdate.prepare.model import Choice, components
 from fastdate.prepare.problem import prepare
@@ -58,6 +59,7 @@ def draw_default_truth(study, rng):
 
     Their tails give ages that underflow, and lengths that a run takes for null. Such trees are
     rejected by their unrooted lengths alone, which leaves the posterior of any other as it was.
+    With counts that does not quite hold, so only the rare trees near underflow are rejected.
     """
     rough = Magnitudes(1, 1, study.tips)
     priors = default_priors(MixedClock, rough) | default_priors(Flexible, rough)
@@ -74,7 +76,7 @@ def draw_default_truth(study, rng):
             )
         length, sides = truth.distance[:-1].copy(), truth.tree.children[truth.tree.root]
         length[sides] = length[sides].sum()
-        if length.min() > SHORTEST * max(length.max(), 1):
+        if length.min() > (SHORTEST**2 if study.sites else SHORTEST) * max(length.max(), 1):
             return true, truth, tries
 
 
@@ -90,6 +92,11 @@ def draw_truth(study, rng):
         if study.span:
             tip_age = rng.permutation(np.linspace(0, study.span, study.tips))
             age = simulate.coalescent_ages(tip_age, true["pop_size"], 0, rng)
+            if study.tree_prior == "skyline":
+                rough = Magnitudes(1, 1, study.tips, tuple(tip_age))
+                own = default_priors(Skyline, rough) | priors
+                true["skyline_scale"] = float(own["skyline_scale"].sample(rng, 1)[0])
+                age = Skyline(rough, own).simulate(tip_age, true, rng)[1]
         else:
             turnover = true.get("turnover", 0)
             age = simulate.birth_death_ages(study.tips, true["birth_rate"], turnover, rng)
@@ -133,10 +140,12 @@ def on_simulated_scale(problem, study):
 
 def replicate(study, ess, seed):
     rng = np.random.default_rng(seed)
-    true, truth, tries = draw_truth(study, rng)
-    length = truth.distance
-    if study.sites:
-        length = rng.poisson(length * study.sites) / study.sites
+    length = np.zeros(1)
+    while np.count_nonzero(length) < 4:  # a choice by the data alone leaves each posterior as it is
+        true, truth, tries = draw_truth(study, rng)
+        length = truth.distance
+        if study.sites:
+            length = rng.poisson(length * study.sites) / study.sites
     with tempfile.TemporaryDirectory() as folder:
         options = Options(
             **study.priors,
