@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from fastdate.model.clocks.mixed import MixedClock
+from fastdate.moves.inherited import levels
 
 from support.harness import LIMIT, failures, inner_moves, noticed, without_factor, worst_shift
 from support.settings import draws, move_and_draws
@@ -87,10 +88,28 @@ def test_each_part_of_the_weight_of_a_stretch_in_time(lost):
     assert noticed(move, state, weight)
 
 
+@np.errstate(all="ignore")
+def test_steps_too_small_to_resolve_are_neither_entered_nor_left(monkeypatch):
+    move, state, weight = named("mixed")
+
+    def least(state):
+        return move.collapsed.step_variance(state)[:, 0] * state.duration.min(axis=1)
+
+    monkeypatch.setattr(levels, "_LEAST_VARIANCE", limit := np.quantile(least(state), 0.3))
+    after = move.step(state, np.random.default_rng(0))
+    assert np.array_equal(least(after) > limit, least(state) > limit)
+    assert worst_shift(move, state, weight, 1)[0] < LIMIT
+
+
 def test_the_weight_needs_the_leash():
     move, state, weight = named("mixed, narrow rate")
     inner = move.collapsed
-    move.collapsed = SimpleNamespace(gaussian=inner.gaussian, leash_sd=0, log_leash=lambda _: 0)
+    move.collapsed = SimpleNamespace(
+        gaussian=inner.gaussian,
+        step_variance=inner.step_variance,
+        leash_sd=0,
+        log_leash=lambda _: 0,
+    )
     assert noticed(move, state, weight)
 
 

@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 from numpy.random import Generator
 
-from fastdate.arrays import Floats
+from fastdate.arrays import Bools, Floats
 from fastdate.model.clocks.collapsed import GUIDE_SD, CollapsedClock
 from fastdate.model.clocks.collapsed_gradient import LEASH, log_overall_rate
 from fastdate.model.clocks.mixed import LEVELS, MixedClock, end_weights
@@ -28,6 +28,8 @@ from fastdate.moves.scalars.gibbs import ClockGibbs
 from fastdate.moves.stages import Stage, assemble
 from fastdate.moves.topology.reshape import Reshape
 from fastdate.tuning.context import Context
+
+_LEAST_VARIANCE = 1e-24
 
 
 def _uncharted(context: Context) -> int:
@@ -154,9 +156,20 @@ class Levels(Move):
             after, proposal = self._stretch_weight(proposal, stretched, log_jacobian), stretched
         else:
             after = self.log_weight(proposal) - self.collapsed.log_leash(inner)
-        accepted = metropolis(after - before, rng)
+        accepted = (
+            metropolis(after - before, rng) & self._resolved(state) & self._resolved(proposal)
+        )
         self.record(accepted)
         return state.accept(proposal, accepted)
+
+    def _resolved(self, state: State) -> Bools:
+        """Whether every step in level is wider than rounding, as the inner moves need.
+
+        Among null branches the flexible prior's tails reach ages of 1e-30. Both ends of the move
+        must pass, so it stays reversible.
+        """
+        least = self.collapsed.step_variance(state)[:, 0] * state.duration.min(axis=1)
+        return least > _LEAST_VARIANCE
 
     def log_weight(self, state: State) -> Floats:
         if self.rate_is_wide:
