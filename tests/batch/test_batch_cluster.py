@@ -37,10 +37,15 @@ async def main():
 asyncio.run(main())
 """
 # The one worker that takes the bait hangs in the middle of a tree, to be killed there.
-TRAP = """
-import contextlib, os, threading
+TRAP = f"""
+import contextlib, os, sys, threading
+import pytest
 from fastdate.sampler.group import Group
 
+sys.path.insert(0, {str(Path(__file__).parent.parent)!r})
+from support.stopping import shorten
+
+shorten(pytest.MonkeyPatch())
 sweep = Group._sweep
 
 def trapped(group, **settings):
@@ -80,7 +85,7 @@ def nodes(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def local(tmp_path_factory):
+def local(tmp_path_factory, short_runs):
     """A batch's arguments, as paths that mean nothing in the workers' folders, and its result."""
     folder = tmp_path_factory.mktemp("client")
     files = {
