@@ -2,9 +2,11 @@
 
     FASTDATE_DATA=data OMP_NUM_THREADS=1 python benchmarks/dated_shapes.py --cache FOLDER
 
-The truth comes from neither program. From the tips up, a node is as old as its children's lengths
-imply on average, at 0.004 substitutions per site and year, but at least an exponential 0.02 years
-older than both. Rates are lognormal with sigma 0.3, and lengths are Poisson counts that add up to
+The truth comes from neither program. From the tips up, the branches of each node or polytomy reach
+back as far as their lengths imply at 0.004 substitutions per site and year, but no further than
+their average. They then join at random, each pair at a rate of 50 a year. (The file's own order
+within a polytomy is a ladder, which would double the tree's length.)
+Rates are lognormal with sigma 0.3, and lengths are Poisson counts that add up to
 about the real tree's. The root's edge is given. The nodes scored are those under a branch with a
 substitution, since null branches leave the others unresolved. Error is the mean of |estimate -
 truth| in days. TreeTime runs without intervals, which does not change its estimates.
@@ -24,23 +26,38 @@ from shape_tables import mean_cell, print_table
 
 import fastdate
 from fastdate.io.tree_writer import plain_newick
+from fastdate.model.tree_priors.coalescent import coalescent_ages
+from fastdate.tree.shapes import join_lineages
 
-SITES, RATE, LEAST_GAP, SIGMA = 1700, 0.004, 0.02, 0.3
+SITES, RATE, PAIR_TIME, SIGMA = 1700, 0.004, 0.02, 0.3
+NULL = 0.1 / SITES
 
 
 def simulated(replicate: int) -> tuple[Tree, np.ndarray, np.ndarray]:
-    """The real tree, each node's true date, and the simulated lengths."""
+    """The shape with the real lengths, each node's true date, and the simulated lengths."""
     folder, rng = published_folder().parent / "h1n1", np.random.default_rng(replicate)
     real = Tree.read(folder / "h1n1_rooted.nwk")
     known = dict(row.split() for row in (folder / "h1n1.date").read_text().splitlines()[1:])
     date = np.zeros(len(real.parent))
     date[: len(real.names)] = [float(known[name]) for name in real.names]
-    for node in reversed(real.order):
-        if children := real.children[node]:
-            implied = np.mean(date[children] - real.length[children] / RATE)
-            date[node] = min(implied, date[children].min() - rng.exponential(LEAST_GAP))
-    expected = (date - date[real.parent]) * rng.lognormal(0, SIGMA, len(date))
-    return real, date, rng.poisson(expected * SITES * real.length.sum() / expected.sum()) / SITES
+    parent, hanging = real.parent.copy(), real.children
+    pools: dict[int, tuple[list[int], list[int]]] = {}  # a polytomy's branches, and its nodes
+    for node in (node for node in reversed(real.order) if hanging[node]):
+        parts = [pools.pop(child, ([child], [])) for child in hanging[node]]
+        branches, nodes = ([each for part in parts for each in part[row]] for row in (0, 1))
+        nodes.append(node)
+        if node != real.root and real.length[node] < NULL:
+            pools[node] = branches, nodes
+            continue
+        implied = date[branches] - real.length[branches] / RATE
+        entry = np.minimum(np.maximum(implied, implied.mean()), date[branches])
+        age = coalescent_ages(entry.max() - entry, PAIR_TIME, 0, rng)
+        own = np.array(branches + nodes)
+        parent[own[:-1]] = own[join_lineages(age, rng).parent[:-1]]
+        date[nodes] = entry.max() - age[len(branches) :]
+    expected = (date - date[parent]) * rng.lognormal(0, SIGMA, len(date))
+    length = rng.poisson(expected * SITES * real.length.sum() / expected.sum()) / SITES
+    return Tree(parent, real.names, real.length), date, length
 
 
 def run(replicate: int, program: str, **options: float) -> Row:
@@ -69,7 +86,7 @@ def run(replicate: int, program: str, **options: float) -> Row:
     row |= {"error": 365.25 * np.abs(estimate - truth).mean(), "nodes": len(scored)}
     if ends:
         row["coverage"] = np.mean((ends[1] <= truth) & (truth <= ends[0]))
-    null = [np.mean(each[tips:-1] < 0.1 / SITES) for each in (length, real.length)]
+    null = [np.mean(each[tips:-1] < NULL) for each in (length, real.length)]
     return row | {"null": null[0], "really_null": null[1], "seconds": peers.cpu_seconds() - began}
 
 
