@@ -2,24 +2,29 @@
 
     FASTDATE_DATA=data OMP_NUM_THREADS=1 python benchmarks/dated_shapes.py --cache FOLDER
 
-The truth comes from neither program. From the tips up, the branches of each node or polytomy reach
-back as far as their lengths imply at 0.004 substitutions per site and year, but no further than
-their average. They then join at random, each pair at a rate of 50 a year. (The file's own order
-within a polytomy is a ladder, which would double the tree's length.)
-Rates are lognormal with sigma 0.3, and lengths are Poisson counts that add up to
-about the real tree's. The root's edge is given. The nodes scored are those under a branch with a
-substitution, since null branches leave the others unresolved. Error is the mean of |estimate -
-truth| in days. TreeTime runs without intervals, which does not change its estimates.
+There are two kinds of truth. A "draw" is one from fastdate's posterior for the real tree, so the
+skyline fits it, which favours fastdate. "Clusters" come from neither program. From the tips up, the
+branches of each node or polytomy reach back as far as their lengths imply at 0.004 substitutions
+per site and year, but no further than their average. They then join at random, each pair at a rate
+of 50 a year. (The file's own order within a polytomy is a ladder, which would double the length.)
+
+Rates are lognormal with sigma 0.3, and lengths are Poisson counts that add up to about the real
+tree's. The root's edge is given. The nodes scored are those under a branch with a substitution,
+since null branches leave the others unresolved. Error is the mean of |estimate - truth| in days.
+TreeTime runs without intervals, which does not change its estimates.
 """
 
 import sys
 import tempfile
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import peers
 from dating_tools import Tree, clades, treetime_clades
+from numpy.random import Generator
+from real_jobs import problem_of, words_of
 from run_cache import Row, load, run_missing, study_parser
 from shape_data import intervals, published_folder
 from shape_tables import mean_cell, print_table
@@ -27,19 +32,24 @@ from shape_tables import mean_cell, print_table
 import fastdate
 from fastdate.io.tree_writer import plain_newick
 from fastdate.model.tree_priors.coalescent import coalescent_ages
+from fastdate.sampler.group import Group
+from fastdate.sampler.start import starting_edges
 from fastdate.tree.shapes import join_lineages
 
 SITES, RATE, PAIR_TIME, SIGMA = 1700, 0.004, 0.02, 0.3
 NULL = 0.1 / SITES
 
 
-def simulated(replicate: int) -> tuple[Tree, np.ndarray, np.ndarray]:
-    """The shape with the real lengths, each node's true date, and the simulated lengths."""
-    folder, rng = published_folder().parent / "h1n1", np.random.default_rng(replicate)
-    real = Tree.read(folder / "h1n1_rooted.nwk")
-    known = dict(row.split() for row in (folder / "h1n1.date").read_text().splitlines()[1:])
-    date = np.zeros(len(real.parent))
-    date[: len(real.names)] = [float(known[name]) for name in real.names]
+def draw(real: Tree, date: np.ndarray, rng: Generator) -> tuple[np.ndarray, np.ndarray]:
+    problem = problem_of(words_of("h1n1", Path()))
+    group = Group(problem, int(rng.integers(2**31)), 0, starting_edges(problem, 1))
+    for sweeps in (15, 25, 40, 80):
+        group.warm(sweeps)
+        group.learn()
+    return group.state.parent(), date.max() - group.state.age[0]
+
+
+def clusters(real: Tree, date: np.ndarray, rng: Generator) -> tuple[np.ndarray, np.ndarray]:
     parent, hanging = real.parent.copy(), real.children
     pools: dict[int, tuple[list[int], list[int]]] = {}  # a polytomy's branches, and its nodes
     for node in (node for node in reversed(real.order) if hanging[node]):
@@ -55,13 +65,27 @@ def simulated(replicate: int) -> tuple[Tree, np.ndarray, np.ndarray]:
         own = np.array(branches + nodes)
         parent[own[:-1]] = own[join_lineages(age, rng).parent[:-1]]
         date[nodes] = entry.max() - age[len(branches) :]
+    return parent, date
+
+
+TRUTHS = {"draw": draw, "clusters": clusters}
+
+
+def simulated(truth: str, replicate: int) -> tuple[Tree, np.ndarray, np.ndarray]:
+    """The shape with the real lengths, each node's true date, and the simulated lengths."""
+    folder, rng = published_folder().parent / "h1n1", np.random.default_rng(replicate)
+    real = Tree.read(folder / "h1n1_rooted.nwk")
+    known = dict(row.split() for row in (folder / "h1n1.date").read_text().splitlines()[1:])
+    date = np.zeros(len(real.parent))
+    date[: len(real.names)] = [float(known[name]) for name in real.names]
+    parent, date = TRUTHS[truth](real, date, rng)
     expected = (date - date[parent]) * rng.lognormal(0, SIGMA, len(date))
     length = rng.poisson(expected * SITES * real.length.sum() / expected.sum()) / SITES
     return Tree(parent, real.names, real.length), date, length
 
 
-def run(replicate: int, program: str, **options: float) -> Row:
-    real, date, length = simulated(replicate)
+def run(kind: str, replicate: int, program: str, **options: float) -> Row:
+    real, date, length = simulated(kind, replicate)
     names, tips = [f"t{tip}" for tip in range(len(real.names))], len(real.names)
     with tempfile.TemporaryDirectory() as scratch:
         (tree := Path(scratch, "tree.nwk")).write_text(plain_newick(real, names, length))
@@ -95,20 +119,17 @@ def main() -> str | None:
     parser.add_argument("--trees", type=int, default=10)
     options, programs = parser.parse_args(), ("fastdate", "treetime")
     limits = {"ess": options.ess, "max_time": options.max_time}
-    keys = [(str(tree), program) for tree in range(options.trees) for program in programs]
+    keys = list(product(TRUTHS, map(str, range(options.trees)), programs))
     failures = run_missing(
-        options, {key: partial(run, int(key[0]), key[1], **limits) for key in keys}
+        options, {key: partial(run, key[0], int(key[1]), key[2], **limits) for key in keys}
     )
     rows = []
-    for program in programs:
+    for own in product(TRUTHS, programs):
         runs = {
-            key[0]: row for key in keys if key[1] == program and (row := load(options.cache, key))
+            key[1]: row for key in keys if key[::2] == own and (row := load(options.cache, key))
         }
-        cells = {
-            "program": program,
-            "trees": str(len(runs)),
-            "error, days": mean_cell(runs, "error", ".1f"),
-        }
+        cells = {"truth": own[0], "program": own[1], "trees": str(len(runs))}
+        cells["error, days"] = mean_cell(runs, "error", ".1f")
         for name in ("coverage", "null", "really_null"):
             cells[f"{name}, %"] = mean_cell(runs, name, ".1f", 100)
         rows.append(cells | {"CPU s": mean_cell(runs, "seconds", ".0f")})
