@@ -3,9 +3,8 @@
     FASTDATE_DATA=data python benchmarks/real_trees.py [JOB ...] [--seeds 3] [--beside CHECKOUT]
 
 Other checkouts follow this one's first seed, for at most twice its time. Further options go to
-`fastdate run`. With --treetime, TreeTime (phylo-treetime)
-dates the viral trees too, with its intervals. With --profile, one group of chains then makes a few
-sweeps with each move timed.
+`fastdate run`. With --treetime, TreeTime (phylo-treetime) dates the viral trees too, with its
+intervals. With --profile, one group of chains then makes a few sweeps with each move timed.
 
 "Seeds apart" compares each node's mean age between pairs of seeds, in standard errors by their own
 ESS: the root mean square, which should be about 1, and the largest.

@@ -34,9 +34,8 @@ class Hamiltonian(Leapfrog):
         self.terrain = self.parts["terrain"] = context.terrain
         # On a large tree the depths of large clades are wider than the mass makes them.
         self.length = float(np.clip((self.model.tree.tip_count / 500) ** 0.3, 1, 2))
-        if (
-            self.model.limits.serial
-        ):  # so are a coalescent's sizes, where polytomies hold most nodes
+        # So are a coalescent's sizes, where polytomies hold most nodes.
+        if self.model.limits.serial:
             unresolved = self.model.tree.soft.sum() / self.model.tree.tip_count
             self.length = max(self.length, min(3 * unresolved, 2))
 

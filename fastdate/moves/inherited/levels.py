@@ -156,9 +156,8 @@ class Levels(Move):
             after, proposal = self._stretch_weight(proposal, stretched, log_jacobian), stretched
         else:
             after = self.log_weight(proposal) - self.collapsed.log_leash(inner)
-        accepted = (
-            metropolis(after - before, rng) & self._resolved(state) & self._resolved(proposal)
-        )
+        accepted = metropolis(after - before, rng)
+        accepted &= self._resolved(state) & self._resolved(proposal)
         self.record(accepted)
         return state.accept(proposal, accepted)
 

@@ -16,7 +16,7 @@ _ROUNDS = 2.0  # for each node of the largest polytomy
 _MOST_ROUNDS = 50
 _LEAST_NODES = 4  # in a polytomy; swaps do well enough in smaller ones
 _TRADES = 0.35  # of the rounds
-_LEAST_SPREAD = 0.1
+_LEAST_SPREAD = 0.1  # of log rates, so that a well counted distance stays when sigma is near 0
 
 
 class Reshape(Move):
