@@ -41,6 +41,7 @@ class Reference(NamedTuple):
     height: Floats  # (chains, inner nodes): over their floors
     bend: Callable[[Any], tuple[Floats, Floats]]  # see `AgeCoordinates.bend`
     duration: Floats
+    elastic: bool  # whether distances follow the durations
     hyperpriors: Mapping[str, Hyperprior]  # of the sampled parameters
     typical: Mapping[str, Floats]  # the state's scalars in warm-up, without the chains' axis
     variance: Mapping[str, Floats]  # and theirs
@@ -104,7 +105,9 @@ class SmoothPrior(Smooth, ABC):
 
 
 class SmoothClock(Smooth, ABC):
-    """A log rate is a centre plus a deviation. By default the centre is the log of `rate`."""
+    """A log rate is a centre plus a deviation. By default the centre is the log of `rate`,
+    which is then the first coordinate if it moves.
+    """
 
     hides_levels = False  # true if the mass matrix needs a further variable for each inner node
 
@@ -128,10 +131,11 @@ class SmoothClock(Smooth, ABC):
 
     def through_centre(self, by_x: Floats, by_centre: Floats) -> Floats:
         """The chain rule for `centre`."""
-        return by_x + by_centre.sum(axis=1, keepdims=True)
+        by_x[:, : len(self.moved)] += by_centre.sum(axis=1, keepdims=True)
+        return by_x
 
     def linear_centre(self, own: Ints) -> Linear:
-        return [(own, np.ones(1))] if self.moved else []
+        return [(own[:, :1], np.ones(1))] if self.moved else []
 
     def linear_levels(self, levels: Ints) -> Linear:
         """What the hidden variables add to each expected log rate."""

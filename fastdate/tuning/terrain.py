@@ -73,6 +73,7 @@ class Terrain(Learner):
             typical.height,
             typical.bend,
             np.maximum(age.take(ages.forest.up) - age[:, :-1], 1e-9 * age[:, :-1]),
+            self.model.evidence.poisson,
             self.model.hyperpriors,
             *({name: self.memory[name][row] for name in self._watched} for row in (0, 1)),
         )

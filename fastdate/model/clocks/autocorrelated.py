@@ -1,5 +1,6 @@
 """The autocorrelated lognormal clock."""
 
+import math
 from collections.abc import Mapping
 from functools import partial
 
@@ -8,11 +9,17 @@ from numpy.random import Generator
 
 from fastdate.arrays import Bools, Floats, Ints, sum_by
 from fastdate.model.clocks.base import HALF_LOG_TAU, BranchEdit, Clock, LocalClock
+from fastdate.model.clocks.moving_sigma import MovingSigma
 from fastdate.model.clocks.strict import Unscored
 from fastdate.model.smooth import Linear, Reference, SmoothClock, Variables, times
 from fastdate.model.state import State
 from fastdate.model.term import Profile, columns
 from fastdate.tree.rooted import RootedTree
+
+
+def _held_share(state: State) -> float:
+    """Of sigma: neighbours, about 1 / log(n) of the tree's height away, hold a branch's rate."""
+    return 1 / math.sqrt(1 + math.log(state.tip_count))
 
 
 class AutocorrelatedClock(Clock):
@@ -29,8 +36,7 @@ class AutocorrelatedClock(Clock):
     rewires_exactly = False
 
     def spread(self, state: State) -> Floats:
-        # Neighbours, about 1 / log(n) of the tree's height away, hold a branch's rate.
-        return state.scalars["sigma"] / np.sqrt(1 + np.log(state.tip_count))
+        return state.scalars["sigma"] * _held_share(state)
 
     @staticmethod
     def parent_branch(state: State) -> Ints:
@@ -78,7 +84,7 @@ class AutocorrelatedClock(Clock):
         return Unscored() if rewiring else _Local(self, state)
 
     def smooth(self, state: State, reference: Reference, rng: Generator | None) -> SmoothClock:
-        return _Smooth(self, state, reference)
+        return _Smooth(self, state, reference, rng)
 
     def simulate(
         self, tree: RootedTree, age: Floats, values: Mapping[str, float], rng: Generator
@@ -118,9 +124,22 @@ class _Local(LocalClock):
 
 
 class _Smooth(SmoothClock):
-    def __init__(self, clock: AutocorrelatedClock, state: State, reference: Reference) -> None:
+    """Sigma moves too: every variance is its square times a duration, so it holds the time scale.
+
+    Sampled distances follow a change in one duration, but not that of a whole clade, whose rates
+    then shift together. The mass matrix has a hidden level at each inner node for that shift.
+    """
+
+    def __init__(
+        self, clock: AutocorrelatedClock, state: State, reference: Reference, rng: Generator | None
+    ) -> None:
         super().__init__(state, reference)
-        self.pace = 0.5 * state.scalars["sigma"][:, None] ** 2 / clock.rough.root_age
+        self.sigma, self.unit = (
+            MovingSigma("sigma", state, reference, rng),
+            2 * clock.rough.root_age,
+        )
+        self.of_rate, self.of_sigma = np.s_[:, : len(self.moved)], np.s_[:, len(self.moved) :]
+        self.climbing, self.hides_levels = rng is None, reference.elastic
         self.parent = self.forest.up - state.layout.chain[:, None]  # among the branches
         self.nested = self.forest.up != state.layout.root[:, None]
         self.parent *= self.nested
@@ -128,15 +147,37 @@ class _Smooth(SmoothClock):
     def _above(self, values: Floats) -> Floats:
         return np.broadcast_to(values, self.parent.shape).take(self.parent) * self.nested
 
+    def coordinates(self) -> Floats:
+        return np.hstack([super().coordinates(), self.sigma.start])
+
+    def applied(self, x: Floats, state: State) -> tuple[State, Floats]:
+        state, of_rate = super().applied(x[self.of_rate], state)
+        state, of_sigma = self.sigma.applied(x[self.of_sigma], state)
+        return state, of_rate + of_sigma
+
+    def spread(self, usual: Floats) -> Floats:
+        return self.sigma.usual * _held_share(self.state)
+
+    def hyperprior_gradient(self, x: Floats) -> Floats:
+        return self._by_scalars(x, np.zeros((len(x), 1)))
+
+    def _by_scalars(self, x: Floats, by_log_variance: Floats) -> Floats:
+        by_sigma = self.sigma.gradient(x[self.of_sigma], by_log_variance)
+        return np.concatenate([super().hyperprior_gradient(x[self.of_rate]), by_sigma], axis=1)
+
     def gradient(
         self, x: Floats, deviation: Floats, duration: Floats
     ) -> tuple[Floats, Floats, Floats | float]:
-        variance = self.pace * (duration + self._above(duration))
+        own = self.sigma.at(x[self.of_sigma]) ** 2 / self.unit * duration
+        variance = own + self._above(own)
         pull = (deviation - self._above(deviation)) / variance + 0.5
         by_variance = 0.5 * (pull * (pull - 1) - 1 / variance)
-        by_variance += self.forest.to_parents(by_variance)[:, :-1]
+        by_own = own * (by_variance + self.forest.to_parents(by_variance)[:, :-1])
         by_deviation = self.forest.to_parents(pull)[:, :-1] - pull
-        return self.hyperprior_gradient(x), by_deviation, by_variance * self.pace * duration
+        return self._by_scalars(x, by_own), by_deviation, by_own
+
+    def linear_levels(self, levels: Ints) -> Linear:
+        return [(levels.take(self.forest.up), np.ones(1))] * self.hides_levels
 
     def _of_parent(self, linear: Linear) -> Linear:
         shape = self.parent.shape
@@ -145,9 +186,13 @@ class _Smooth(SmoothClock):
     def residuals(self, variables: Variables, deviation: Linear) -> list[Linear]:
         duration = self.reference.duration
         gap, growth = duration + self._above(duration), times(variables.log_duration, duration)
-        step = deviation + times(self._of_parent(deviation), -1)
+        log_rate = deviation + self.linear_levels(variables.levels)
+        step = log_rate + times(self._of_parent(log_rate), -1)
+        by_sigma, held = self.sigma.linear(variables.own[self.of_sigma])
         return [
-            times(step, (self.pace * gap) ** -0.5),
-            times(growth + self._of_parent(growth), 0.5**0.5 / gap),
-            self.hyperprior_residuals(variables.own),
+            times(step, (gap / self.unit) ** -0.5 / self.sigma.usual),
+            times(times(growth + self._of_parent(growth), 1 / gap) + by_sigma, 0.5**0.5),
+            self.hyperprior_residuals(variables.own[self.of_rate]),
+            # With sampled distances, the joint mode has no variation in rate at all.
+            *(times(each, 1e5 if self.climbing else 1) for each in held),
         ]

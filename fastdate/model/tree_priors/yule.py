@@ -44,15 +44,15 @@ class Yule(TreePrior):
         return lambda rate: (state.tip_count - 1) * np.log(rate) - rate * length
 
     def node_gain(self, state: State) -> NodeGain:
-        slope = state.scalars["birth_rate"].repeat(state.age.shape[1])
-        slope[state.layout.root] *= 2
-        return lambda nodes, old, new: slope[nodes] * (old - new)
+        pull = state.scalars["birth_rate"].repeat(state.age.shape[1])
+        pull[state.layout.root] *= 2
+        return lambda nodes, old, new: pull[nodes] * (old - new)
 
     def local(self, state: State, lineages: Lineages | None = None) -> LocalPrior:
         return NodeGains(self.node_gain(state))
 
     def smooth(self, state: State, reference: Reference) -> SmoothPrior:
-        return _Smooth(self.node_gain(state), state, reference)
+        return _Smooth(self, state, reference)
 
     def pull(self, state: State) -> float:
         return float(state.scalars["birth_rate"].mean())
@@ -65,18 +65,25 @@ class Yule(TreePrior):
 
 
 class _Smooth(SmoothPrior):
-    def __init__(self, node_gain: NodeGain, state: State, reference: Reference) -> None:
-        super().__init__(state, reference)
-        self.node_gain, self.nodes = node_gain, np.arange(state.age.size).reshape(state.age.shape)
+    """The birth rate moves too, or it would hold the tree's length."""
+
+    def __init__(self, prior: Yule, state: State, reference: Reference) -> None:
+        super().__init__(state, reference, ["birth_rate"])
+        self.prior, self.nodes = prior, np.arange(state.age.size).reshape(state.age.shape)
 
     def gradient(self, x: Floats, age: Floats) -> tuple[Floats, Floats]:
-        nudge = 1e-6 * age[:, -1:]
-        return x, self.node_gain(self.nodes, age, age + nudge) / nudge
+        rate, nudge = self.value(x, "birth_rate"), 1e-6 * age[:, -1:]
+        state = self.state.but(age=age, birth_rate=rate[:, 0])
+        above, below = self.prior.profile(state, "birth_rate")(rate * np.exp([1e-6, -1e-6])).T
+        by_x = self.hyperprior_gradient(x) + (above - below)[:, None] / 2e-6
+        return by_x, self.prior.node_gain(state)(self.nodes, age, age + nudge) / nudge
 
     def residuals(self, variables: Variables) -> list[Linear]:
-        # In its logarithm, an age t has the curvature b t.
+        # In the logarithms of both, an age t and the rate b have the curvature b t.
         age = np.maximum(self.reference.age, 1e-300)
-        return [times(variables.age, np.sqrt(self.state.scalars["birth_rate"][:, None] / age))]
+        change = times(variables.age, 1 / age) + [(variables.own, np.ones(1))] * len(self.moved)
+        weight = np.sqrt(self.reference.typical["birth_rate"] * age)
+        return [times(change, weight), self.hyperprior_residuals(variables.own)]
 
 
 def birth_death_ages(tips: int, birth_rate: float, turnover: float, rng: Generator) -> Floats:
