@@ -20,7 +20,7 @@ from fastdate.moves.operators.small_pulley import SmallPulley
 from fastdate.moves.root.long_pulley import LongPulley, LongPulleyHoldingRates
 from fastdate.moves.root.near_pulley import NearPulley
 from fastdate.moves.root.peak_pulley import PeakPulley
-from fastdate.moves.root.root_draw import RootDraw
+from fastdate.moves.root.root_draw import CrownDraw, RootDraw
 from fastdate.moves.root.root_slide import RootSlide
 from fastdate.moves.root.root_swap import RootSwap
 from fastdate.moves.scalars.gibbs import ClockGibbs, RateGibbs, TreePriorGibbs
@@ -68,6 +68,7 @@ SWEEP = (
     # The root, on its edge and then to others.
     Stage((SimpleDistance, SmallPulley, RootSlide), _likelihood_free),
     Stage((RootDraw, LongPulley, PeakPulley, NearPulley, LongPulleyHoldingRates), _without_levels),
+    Stage((CrownDraw,), _without_levels),
     Stage((BigPulley,), _likelihood_free),
     Stage((RootSwap,)),
     # The distances, under counts or under an alignment.
