@@ -17,6 +17,7 @@ _THREAD_CONTROLS = (
     ("openblas_get_num_threads", "openblas_set_num_threads"),
     ("MKL_Get_Max_Threads", "MKL_Set_Num_Threads"),
 )
+_MALLOC_SETTINGS = ((-3, 32 << 20), (-1, 256 << 20))  # M_MMAP_THRESHOLD, M_TRIM_THRESHOLD
 
 
 def available_cores() -> int:
@@ -42,6 +43,13 @@ def process_memory() -> float:
         if (limit := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
             return limit
     return math.inf
+
+
+def keep_freed_memory() -> None:
+    """Stop glibc handing a large tree's arrays back to the system, only to fault them in again."""
+    with contextlib.suppress(OSError, AttributeError, TypeError):
+        for setting, size in _MALLOC_SETTINGS:
+            ctypes.CDLL(None).mallopt(setting, size)
 
 
 @contextlib.contextmanager

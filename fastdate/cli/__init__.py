@@ -16,7 +16,7 @@ from fastdate.cli.run import check, run
 from fastdate.cli.sensitivity import sensitivity
 from fastdate.cli.simulate import simulate
 from fastdate.errors import InputError
-from fastdate.machine import ONE_THREAD
+from fastdate.machine import ONE_THREAD, keep_freed_memory
 
 
 class _Commands(click.Group):
@@ -55,6 +55,7 @@ def main() -> None:
     # The chains share the cores between them; threads inside numpy would only get in their way.
     for name, value in ONE_THREAD.items():
         os.environ.setdefault(name, value)
+    keep_freed_memory()
     atexit.register(gc.freeze)  # or Python would first search all modules for cycles
 
 

@@ -16,7 +16,7 @@ import traceback
 from collections.abc import Sequence
 from typing import IO, Any, NoReturn, TypeAlias
 
-from fastdate.machine import ONE_THREAD
+from fastdate.machine import ONE_THREAD, keep_freed_memory
 from fastdate.sampler.group import Group
 
 _Helper: TypeAlias = "subprocess.Popen[bytes] | _Fork"
@@ -145,6 +145,7 @@ class Workers:
 def serve() -> None:
     requests, replies = sys.stdin.buffer, sys.stdout.buffer
     sys.stdout = sys.stderr
+    keep_freed_memory()
     _answer(requests, replies)
 
 

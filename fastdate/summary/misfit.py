@@ -13,7 +13,7 @@ from fastdate.sampler.draws import Draws
 from fastdate.summary import pivots
 from fastdate.tree.sampled import Trees
 
-# For the median p-value over the draws. A clock has one check and a tree prior up to two, so 4% of
+# For the median p-value over the draws. A clock has one check and a tree prior up to three, so 5% of
 # sound runs would be warned if the draws were all alike. Their scatter makes that fewer.
 _LEVELS = {"clock": 0.02, "tree_prior": 0.01}
 # Draws of a large tree all say the same, so it needs few.
@@ -71,6 +71,13 @@ _LONE = _Check(
     "--tree-prior flexible",
     lambda model: model.limits.serial,
 )
+_KIN = _Check(
+    "clustered_samples",
+    _of_trees(pivots.sisters_sampled_together),
+    "relatives were sampled closer in time than in one mixed population, which biases the rate",
+    "--tree-prior flexible",
+    lambda model: model.limits.serial,
+)
 _BIRTHS = _Check(
     "unsteady_births",
     _of_trees(pivots.unsteady_births),
@@ -100,10 +107,10 @@ _CHECKS: dict[str, dict[str, tuple[_Check, ...]]] = {
     "tree_prior": {
         "yule": (_RADIATION, _BIRTHS),
         "birth-death": (_RADIATION, _SLOWING),
-        "constant": (_RADIATION, _LONE, _SIZE),
-        "exponential": (_RADIATION, _LONE),
-        "skyline": (_RADIATION, _LONE),
-        "skyline-steps": (_RADIATION, _LONE),
+        "constant": (_RADIATION, _LONE, _KIN, _SIZE),
+        "exponential": (_RADIATION, _LONE, _KIN),
+        "skyline": (_RADIATION, _LONE, _KIN),
+        "skyline-steps": (_RADIATION, _LONE, _KIN),
     },
 }
 

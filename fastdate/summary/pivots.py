@@ -13,7 +13,7 @@ from fastdate.tree.forest import Forest
 from fastdate.tree.sampled import Trees
 
 # On a huge tree any departure is significant, so one must also be large enough to matter.
-_LEAST_CORRELATION, _LEAST_DISPERSION, _LEAST_TREND = 0.05, 2.0, 0.02
+_LEAST_CORRELATION, _LEAST_DISPERSION, _LEAST_TREND, _LEAST_KINSHIP = 0.05, 2.0, 0.02, 0.1
 _REPLICATES = 16
 
 
@@ -30,6 +30,14 @@ def _ranks(values: Floats) -> Ints:
 
 def _tips(trees: Trees) -> int:
     return (trees.age.shape[1] + 1) // 2
+
+
+def _forest(trees: Trees) -> tuple[Ints, Forest]:
+    """Each node's parent within its own row, and all rows as one forest."""
+    count, size = trees.age.shape
+    parent = np.full(trees.age.shape, size - 1)
+    np.put_along_axis(parent, trees.lower, trees.upper, 1)
+    return parent, Forest(parent + np.arange(count)[:, None] * size)
 
 
 def neighbours_alike(trees: Trees) -> Floats:
@@ -70,10 +78,8 @@ def young_radiation(trees: Trees) -> Floats:
     k of the m that are younger than its parent. All are among the youngest r with probability
     C(r, k) / C(m, k).
     """
-    tips, (count, size) = _tips(trees), trees.age.shape
-    parent = np.full(trees.age.shape, size - 1)
-    np.put_along_axis(parent, trees.lower, trees.upper, 1)
-    k = Forest(parent + np.arange(count)[:, None] * size).sizes[:, tips:-1].astype(np.intp) // 2
+    tips, (parent, forest) = _tips(trees), _forest(trees)
+    k = forest.sizes[:, tips:-1].astype(np.intp) // 2
     rank = _ranks(trees.age[:, tips:])
     r, m = rank[:, :-1], np.take_along_axis(rank, parent[:, tips:-1] - tips, 1) - 1
     factorial = np.append(0, np.log(np.arange(1, tips)).cumsum())
@@ -100,6 +106,30 @@ def lone_lineage(trees: Trees) -> Floats:
     np.put_along_axis(before, order, steps.cumsum(axis=1) - steps, 1)
     log_p = np.take_along_axis(before, trees.upper, 1) - np.take_along_axis(after, trees.lower, 1)
     return np.minimum(log_p.shape[1] * np.exp(log_p.min(axis=1)), 1)
+
+
+def sisters_sampled_together(trees: Trees) -> Floats:
+    """The squared gaps between sister clades' mean sampling dates, with dates as ranks.
+
+    In one mixed population, each coalescence joins a random pair of the lineages then alive. So
+    the moments of their dates give each squared gap's mean and variance.
+    """
+    (order, lineages), tips, (_, forest) = _events(trees), _tips(trees), _forest(trees)
+    date = np.zeros(trees.age.shape)
+    known = np.sort(trees.age[0, :tips])
+    date[:, :tips] = known.searchsorted(trees.age[:, :tips]) / tips - 0.5
+    date = forest.sum_below(date) / (0.5 * (forest.sizes + 1))
+    powers = np.array([date**power for power in range(1, 5)])
+    ending = np.array([forest.to_parents(each[:, :-1]) for each in powers])
+    alive = np.take_along_axis(powers - ending, order[None], 2).cumsum(axis=2)[..., :-1]
+    k, joins = lineages[:, :-1], order[:, 1:] >= tips
+    m1, m2, m3, m4 = alive / k
+    pairs = 2 * joins * k / np.maximum(k - 1, 1)
+    mean, square = pairs * (m2 - m1 * m1), pairs * (m4 - 4 * m3 * m1 + 3 * m2 * m2)
+    observed = (2 * ending[1] - ending[0] ** 2).sum(axis=1)
+    expected, variance = mean.sum(axis=1), (square - mean * mean).sum(axis=1)
+    z = (expected - observed) / np.sqrt(np.maximum(variance, 1e-6))
+    return np.where(observed < (1 - _LEAST_KINSHIP) * expected, _upper_tail(z), 1)
 
 
 def _crowding(trees: Trees, *, pairs: bool) -> tuple[Floats, Floats]:

@@ -40,6 +40,17 @@ def test_a_statistic_holds_its_level_and_has_power(pivot, true, false):
     assert np.sum(pivot(drawn(*true)) < LEVEL) <= most < np.sum(pivot(drawn(*false)) < LEVEL)
 
 
+def test_sisters_that_were_sampled_together():
+    trees, most = drawn("strict", "constant", 1, pop_size=5), binom.isf(1e-4, TREES, LEVEL)
+    assert np.sum(pivots.sisters_sampled_together(trees) < LEVEL) <= most
+    # The same dates, but handed out in the order of the tips' parents' numbers.
+    age = trees.age + 1
+    tips = trees.upper[:, :TIPS].argsort(axis=1)
+    np.put_along_axis(age, tips, np.sort(trees.age[:, :TIPS]), 1)
+    sorted_out = Trees(age, trees.lower, trees.upper, trees.distance)
+    assert np.sum(pivots.sisters_sampled_together(sorted_out) < LEVEL) > most
+
+
 def test_extinction_is_not_taken_for_slowing():
     assert np.median(pivots.slowing_births(drawn("strict", "birth-death", turnover=0.9))) > 0.9
     trees = drawn("strict", "yule")

@@ -37,7 +37,7 @@ class SigmaWalk(Move):
         self.atlas, self.parts["survey"] = context.atlas, context.atlas.survey
         moves = [*(name in self.model.sampled for name in SIGMAS[:_SPLIT]), True]
         tries = (2, 2, 1) if context.nearly_null else (2, 3, 2)  # among nulls it runs twice
-        self.tries = np.multiply(tries if context.charts_suffice else (1, 1, 0), moves)
+        self.tries = np.multiply(tries if context.charts_suffice else (3, 1, 0), moves)
         self.memory["log_step"] = np.full(len(moves), -0.3 * np.log(self.model.tree.tip_count))
 
     def step(self, state: State, rng: Generator) -> State:

@@ -76,7 +76,9 @@ class CrownDraw(RootDraw):
 
     def _below(self, state: State, rng: Generator) -> tuple[Floats, Floats | float]:
         sides = state.lower.take([state.root_branch, state.layout.spare])
-        floor = np.where(state.upper == sides[..., None], state.age.take(state.lower), 0).max(axis=2)
+        floor = np.where(state.upper == sides[..., None], state.age.take(state.lower), 0).max(
+            axis=2
+        )
         step = self.model.clock.spread(state) * self.step_size * bactrian(rng, sides.shape)
         node = sides - state.layout.first_node
         step *= self.model.free_nodes[node] & (node >= state.tip_count)
