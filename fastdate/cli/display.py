@@ -110,7 +110,7 @@ def summary(summary: dict[str, Any], folder: Path, said: Collection[str] = ()) -
     _notes(out, (note for note in summary["notes"] if note not in said))
     verdict = ("Converged", "bold green") if summary["converged"] else ("NOT converged", "bold red")
     rhat = summary["max_rhat"] or math.inf
-    details = f"lowest ESS {summary['min_ess']:.0f}, highest R-hat {rhat:.3f}"
+    details = f"lowest ESS {summary['min_ess']:.0f}, highest R-hat {rhat:#.4g}"
     out.print(
         Text.assemble(verdict, f": {details}, {settings['chains']} chains, seed {summary['seed']}.")
     )

@@ -149,7 +149,7 @@ def _estimates(subject: Subject) -> Markup:
             tag("span", words.parameter_name(name), data_parameter=name),
             *_estimate(entry),
             "" if entry["ess"] is None else f"{entry['ess']:.0f}",
-            "" if entry["rhat"] is None else f"{entry['rhat']:.3f}",
+            "" if entry["rhat"] is None else f"{entry['rhat']:#.4g}",
         ]
         for name, entry in subject.summary["parameters"].items()
     ]

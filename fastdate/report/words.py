@@ -95,7 +95,7 @@ def verdict(summary: dict[str, Any]) -> tuple[str, str]:
     numbers = (
         f"Over {settings['chains']} chains, the lowest effective sample size is "
         f"{summary['min_ess']:.0f} ({settings['ess']:g} was asked for) and the highest R-hat is "
-        f"{'undefined' if rhat is None else f'{rhat:.3f}'} (the limit is {RHAT_LIMIT})."
+        f"{'undefined' if rhat is None else f'{rhat:#.4g}'} (the limit is {RHAT_LIMIT})."
     )
     if summary["converged"]:
         return "Converged.", numbers
@@ -118,7 +118,7 @@ def methods(subject: Subject) -> str:
         for name, text in settings["priors"].items()
         if text != IMPLIED
     )
-    rhat = "undefined" if summary["max_rhat"] is None else f"{summary['max_rhat']:.3f}"
+    rhat = "undefined" if summary["max_rhat"] is None else f"{summary['max_rhat']:#.4g}"
     length = f" for {sweeps['sampled']:,} sweeps each, after {sweeps['warm_up']:,} of warm-up"
     if not sweeps["sampled"]:
         length = ", which stopped during warm-up"

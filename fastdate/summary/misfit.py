@@ -13,8 +13,8 @@ from fastdate.sampler.draws import Draws
 from fastdate.summary import pivots
 from fastdate.tree.sampled import Trees
 
-# For the median p-value over the draws. A clock has one check and a tree prior up to three, so 5% of
-# sound runs would be warned if the draws were all alike. Their scatter makes that fewer.
+# For the median p-value over the draws. A clock has one check and a tree prior up to three, so 5%
+# of sound runs would be warned if the draws were all alike. Their scatter makes that fewer.
 _LEVELS = {"clock": 0.02, "tree_prior": 0.01}
 # Draws of a large tree all say the same, so it needs few.
 _AGES, _FEWEST_DRAWS, _MOST_DRAWS = 50_000, 3, 63

@@ -26,7 +26,7 @@ def mixing_warnings(outcome: Outcome, tree: TimeTree, root_probability: float) -
             said.append(f"The ESS is {int(limit.ess)} of {needed:g} for {limited_by(limit, tree)}.")
         if diagnosis.max_rhat > RHAT_LIMIT:
             said.append(
-                f"The highest R-hat is {diagnosis.max_rhat:.3f} ({highest(diagnosis.rhat)}), and "
+                f"The highest R-hat is {diagnosis.max_rhat:#.4g} ({highest(diagnosis.rhat)}), and "
                 f"must be at most {RHAT_LIMIT}."
             )
         if outcome.hopeless:

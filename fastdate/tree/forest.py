@@ -87,6 +87,14 @@ class Forest:
             np.maximum.at(inner, table, inner.copy())
         return np.concatenate([tips, self.rows(inner)], axis=1)
 
+    def postorder(self) -> Floats:
+        """Each node's place, from 1, if every clade is listed in one piece and ends at its top."""
+        number = np.arange(self.up.size, dtype=np.float64).reshape(self.up.shape)
+        second = 2 * number > self.to_parents(number).take(self.up)
+        before = np.zeros(self.shape)
+        before[:, :-1] = second * (self.sizes.take(self.up) - self.sizes[:, :-1] - 1)
+        return self.sum_above(before) + self.sizes
+
     @cached_property
     def sizes(self) -> Floats:
         """The number of nodes in each clade."""

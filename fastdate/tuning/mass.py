@@ -19,6 +19,7 @@ from fastdate.model.landscape import Landscape
 from fastdate.model.smooth import Linear, Variables, times
 
 _SIDES = np.array([[1.0], [-1.0]])
+_STRETCH = 4096  # nodes
 
 
 class Mass:
@@ -155,10 +156,18 @@ def _dot(a: Floats, b: Floats) -> Floats:
 
 
 def _numbers(landscape: Landscape) -> Ints:
-    """The variable that goes with each coordinate, then each hidden one. Small clades are first."""
-    chains, sizes = len(landscape.start), landscape.forest.sizes[landscape.ages.inner]
-    others = np.full((chains, landscape.of_distances.start - sizes.shape[1]), np.inf)
-    key = np.concatenate([sizes, others] + [sizes] * landscape.clock.hides_levels, axis=1)
+    """The variable that goes with each coordinate, then each hidden one.
+
+    Small clades are first, within each stretch of the postorder. Stretches keep a large tree's
+    factorisation in the cache. The postorder itself would make tiny supernodes, which solve slowly.
+    """
+    chains, forest = len(landscape.start), landscape.forest
+    places = forest.sizes
+    if forest.shape[1] > _STRETCH:
+        places = places + forest.postorder() // _STRETCH * forest.shape[1]
+    places = places[landscape.ages.inner]
+    others = np.full((chains, landscape.of_distances.start - places.shape[1]), np.inf)
+    key = np.concatenate([places, others] + [places] * landscape.clock.hides_levels, axis=1)
     numbers = np.empty(key.shape, dtype=np.intp)
     first = key.shape[1] * np.arange(chains)[:, None]
     numbers.put(key.argsort(axis=1, kind="stable") + first, np.arange(key.size))

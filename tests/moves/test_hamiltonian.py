@@ -9,6 +9,7 @@ from fastdate.model import landscape as landscapes
 from fastdate.model.age_coordinates import AgeCoordinates
 from fastdate.model.calibrations.walls import Walls
 from fastdate.model.clocks.collapsed_gradient import SmoothCollapsed
+from fastdate.model.clocks.moving_sigma import MovingSigma
 from fastdate.model.priors import parse_prior
 from fastdate.model.smooth import SmoothPrior
 from fastdate.tuning.mass import Mass
@@ -22,7 +23,7 @@ NAME = "ConstantDistance (Hamiltonian)"
 SMOOTH = [
     *("mixed", "mixed, counts", "mixed, hard bounds", "mixed, fixed age", "mixed, polytomy"),
     *("mixed, inherited sigma fixed", "mixed, dated star", "mixed, yule", "mixed, coalescent"),
-    *("autocorrelated", "skyline", "skyline, counts", *FLEXIBLE_ALONE),
+    *("autocorrelated", "counts, autocorrelated", "skyline", "skyline, counts", *FLEXIBLE_ALONE),
 ]
 
 
@@ -88,21 +89,22 @@ def less(monkeypatch, owner, method, part):
     monkeypatch.setattr(owner, method, broken)
 
 
-def auxiliary(clock, x, _):
-    return -0.5 * ((x - clock.auxiliary)[:, 0] / 0.8) ** 2
+def auxiliary(sigma, x, _):
+    return -0.5 * ((x - sigma.auxiliary)[:, 0] / 0.8) ** 2
+
+
+def softplus(sigma, x, _):
+    return -np.logaddexp(0, -x[:, 0])
 
 
 PARTS = {
     "ages": ("mixed", AgeCoordinates, "log_jacobian", AgeCoordinates.log_jacobian),
     "energy": ("mixed", Mass, "energy", Mass.energy),
     "gap scale": ("mixed", SmoothPrior, "applied", lambda _, x, state: x[:, 2]),
-    "inherited sigma": (
-        "mixed",
-        SmoothCollapsed,
-        "applied",
-        lambda _, x, s: -np.logaddexp(0, -x[:, 0]),
-    ),
-    "its auxiliary": ("mixed", SmoothCollapsed, "applied", auxiliary),
+    "birth rate": ("autocorrelated", SmoothPrior, "applied", lambda _, x, state: x[:, 0]),
+    "inherited sigma": ("mixed", MovingSigma, "applied", softplus),
+    "its auxiliary": ("mixed", MovingSigma, "applied", auxiliary),
+    "autocorrelated sigma": ("autocorrelated", MovingSigma, "applied", softplus),
     "rate": ("mixed", SmoothCollapsed, "applied", lambda _, x, s: -np.log(s.duration.sum(axis=1))),
     "root's place": ("mixed", landscapes, "log_distances", landscapes.log_distances),
     "walls": (
@@ -117,6 +119,8 @@ PARTS = {
 @pytest.mark.parametrize("part", PARTS)
 def test_the_harness_notices_each_missing_factor(monkeypatch, part):
     name, *fault = PARTS[part]
-    move, state, weight = move_and_draws(name, NAME, 3 if part == "walls" else 1)
+    move, state, weight = move_and_draws(
+        name, NAME, 3 if part in ("walls", "autocorrelated sigma") else 1
+    )
     less(monkeypatch, *fault)
     assert noticed(move, state, weight)

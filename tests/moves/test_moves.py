@@ -27,6 +27,7 @@ def test_each_move_keeps_the_posterior(name):
     [
         ("yule", "Scale ages"),
         ("yule", "Root Draw"),
+        ("yule", "Root Draw (with its children)"),
         ("yule", "Big Pulley"),
         ("yule", "Big Pulley (long range)"),
         ("yule", "Big Pulley (nearby)"),
@@ -106,6 +107,14 @@ def test_the_near_pulleys_way_back_undoes_its_shift():
     legal = (there.duration > 0).all(axis=1)
     assert np.abs(forth[legal]).max() > 0.1
     np.testing.assert_allclose(forth[legal], -back[legal], atol=1e-9)
+
+
+def test_the_roots_children_have_their_jacobian():
+    problem, state, weight = draws("yule")
+    move = moves_for(problem, state)["Root Draw (with its children)"]
+    below = move._below
+    move._below = lambda state, rng: (below(state, rng)[0], 0.0)
+    assert noticed(move, state, weight)
 
 
 def test_a_poor_approximation_to_the_coalescent_is_corrected():

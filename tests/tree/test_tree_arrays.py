@@ -8,6 +8,7 @@ from fastdate.io.trees import read_tree
 from fastdate.prepare.temporal import root_to_tip
 from fastdate.tree.blocks import plan_colours
 from fastdate.tree.elimination import Elimination
+from fastdate.tree.forest import Forest
 from fastdate.tree.rooted import common_ancestors
 from fastdate.tree.unrooted import unroot
 
@@ -117,3 +118,14 @@ def test_shuffled_dates_seldom_show_temporal_signal():
     tree, rng = unrooted(15), np.random.default_rng(4)
     alarms = sum(root_to_tip(tree, rng.random(15), np.ones(27, bool)).has_signal for _ in range(60))
     assert alarms <= 11  # 3 are expected, and 12 come once in 30,000 runs
+
+
+def test_the_postorder_lists_each_clade_in_one_piece():
+    rng = np.random.default_rng(5)
+    trees = [simulate.join_lineages(np.maximum(np.arange(59.0) - 29, 0), rng) for _ in range(2)]
+    places = Forest(np.array([trees[0].parent, trees[1].parent + 59])).postorder()
+    for tree, place in zip(trees, places, strict=True):
+        assert sorted(place) == list(range(1, 60))
+        for node in range(30, 59):
+            first = place[tree.tips_below(node)].min()
+            assert place[node] - first == 2 * tree.sizes[node] - 2
