@@ -2,8 +2,9 @@
 
     FASTDATE_DATA=data OMP_NUM_THREADS=1 python benchmarks/dated_shapes.py --cache FOLDER
 
-There are two kinds of truth. A "draw" is one from fastdate's posterior for the real tree, so the
-skyline fits it, which favours fastdate. "Clusters" come from neither program. From the tips up, the
+There are three kinds of truth. A "draw" is one from fastdate's posterior for the real tree, which
+favours fastdate. "Mixed" is the control: a draw's dates, with the lineages joined at random as in
+one population, so not of H1N1's shape. "Clusters" come from neither program. From the tips up, the
 branches of each node or polytomy reach back as far as their lengths imply at 0.004 substitutions
 per site and year, but no further than their average. They then join at random, each pair at a rate
 of 50 a year. (The file's own order within a polytomy is a ladder, which would double the length.)
@@ -49,6 +50,12 @@ def draw(real: Tree, date: np.ndarray, rng: Generator) -> tuple[np.ndarray, np.n
     return group.state.parent(), date.max() - group.state.age[0]
 
 
+def mixed(real: Tree, date: np.ndarray, rng: Generator) -> tuple[np.ndarray, np.ndarray]:
+    date = draw(real, date, rng)[1]
+    date[len(real.names) :][::-1].sort()
+    return join_lineages(date.max() - date, rng).parent, date
+
+
 def clusters(real: Tree, date: np.ndarray, rng: Generator) -> tuple[np.ndarray, np.ndarray]:
     parent, hanging = real.parent.copy(), real.children
     pools: dict[int, tuple[list[int], list[int]]] = {}  # a polytomy's branches, and its nodes
@@ -68,7 +75,7 @@ def clusters(real: Tree, date: np.ndarray, rng: Generator) -> tuple[np.ndarray, 
     return parent, date
 
 
-TRUTHS = {"draw": draw, "clusters": clusters}
+TRUTHS = {"mixed": mixed, "draw": draw, "clusters": clusters}
 
 
 def simulated(truth: str, replicate: int) -> tuple[Tree, np.ndarray, np.ndarray]:
@@ -97,7 +104,10 @@ def run(kind: str, replicate: int, program: str, **options: float) -> Row:
             result = fastdate.date(tree, **given, **options)
             present = result.summary["settings"]["present"]
             found = {c: present - np.array(ages) for c, ages in intervals(result.tree).items()}
+            rate = result.summary["parameters"]["rate"]["median"]
+            row["excess_rate"] = rate * (date - date[real.parent]).sum() / length.sum() - 1
             row["converged"] = result.converged
+            row["warned"] = any(text.startswith("MODEL MISFIT") for text in result.warnings)
         else:
             command = [str(Path(sys.executable).with_name("treetime")), "--tree", str(tree)]
             command += ["--dates", str(dates), "--sequence-length", str(SITES), "--keep-root"]
@@ -130,7 +140,7 @@ def main() -> str | None:
         }
         cells = {"truth": own[0], "program": own[1], "trees": str(len(runs))}
         cells["error, days"] = mean_cell(runs, "error", ".1f")
-        for name in ("coverage", "null", "really_null"):
+        for name in ("coverage", "excess_rate", "warned", "converged", "null", "really_null"):
             cells[f"{name}, %"] = mean_cell(runs, name, ".1f", 100)
         rows.append(cells | {"CPU s": mean_cell(runs, "seconds", ".0f")})
     print_table("Node dates", rows)
