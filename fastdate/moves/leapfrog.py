@@ -12,7 +12,7 @@ from fastdate.tuning.context import Context
 
 _ERROR = 0.4  # in energy, as a geometric mean; about three trajectories in four then pass
 _TIMES = (1.1, 2.1)  # of a trajectory; a Gaussian forgets its start after pi / 2
-_MOST_STEPS = 32  # and half as many in the first window, when they may be tiny
+_MOST_PAIRS = 16  # of steps; and half as many in the first window, when they may be tiny
 # The two-stage integrator of Blanes, Casas and Sanz-Serna (2014) kicks by these in turn.
 _KICKS = (4 * 0.21178, 2 - 4 * 0.21178)
 
@@ -23,7 +23,10 @@ class Leapfrog(Move):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self.memory["log_step"] += np.log(min(1.2 / self.model.tree.tip_count**0.25, 0.5))
+        tips = self.model.tree.tip_count
+        self.memory["log_step"] += np.log(min(1.2 / tips**0.25, 0.5))
+        # Steps shrink as the tree grows, so a fixed number would cut a huge tree's paths short.
+        self.most_pairs = int(_MOST_PAIRS * max(tips / 5000, 1) ** 0.25)
 
     def trajectory(
         self,
@@ -36,10 +39,10 @@ class Leapfrog(Move):
     ) -> tuple[Floats, Floats]:
         """The end and its momentum. It keeps volume, and the way back retraces it."""
         pairs = math.ceil(self.length * rng.uniform(*_TIMES) / (2 * self.step_size) - 0.3)
-        most = _MOST_STEPS // 2 if self.gaussian.memory["version"] == 1 else _MOST_STEPS
+        most = _MOST_PAIRS // 2 if self.gaussian.memory["version"] == 1 else self.most_pairs
         # Steps of random size let a chain leave a place that is stiffer than is typical.
         size = self.step_size * np.exp(0.4 - 0.3 * rng.standard_exponential((len(x), 1)) ** 1.5)
-        for step in range(min(2 * pairs, most)):
+        for step in range(2 * min(pairs, most)):
             momentum = momentum + size * (_KICKS[step % 2] if step else _KICKS[0] / 2) * force
             force = force_at(x := x + size * velocity(momentum))
         return x, momentum + size * (_KICKS[0] / 2) * force
