@@ -25,8 +25,8 @@ class Leapfrog(Move):
         super().__init__(context)
         tips = self.model.tree.tip_count
         self.memory["log_step"] += np.log(min(1.2 / tips**0.25, 0.5))
-        # Steps shrink as the tree grows, so a fixed number would cut a huge tree's paths short.
-        self.most_pairs = int(_MOST_PAIRS * max(tips / 5000, 1) ** 0.25)
+        # As a tree grows its steps shrink and its trajectories lengthen, so it needs more of them.
+        self.most_pairs = int(_MOST_PAIRS * min(max(tips / 5000, 1) ** 0.55, 2.2))
 
     def trajectory(
         self,

@@ -33,7 +33,7 @@ class Hamiltonian(Leapfrog):
         super().__init__(context)
         self.terrain = self.parts["terrain"] = context.terrain
         # On a large tree the depths of large clades are wider than the mass makes them.
-        self.length = float(np.clip((self.model.tree.tip_count / 500) ** 0.3, 1, 2))
+        self.length = float(np.clip((self.model.tree.tip_count / 500) ** 0.3, 1, 3))
         # So are a coalescent's sizes, where polytomies hold most nodes.
         if self.model.limits.serial:
             unresolved = self.model.tree.soft.sum() / self.model.tree.tip_count
