@@ -25,7 +25,7 @@ class Leapfrog(Move):
         super().__init__(context)
         tips = self.model.tree.tip_count
         self.memory["log_step"] += np.log(min(1.2 / tips**0.25, 0.5))
-        # As a tree grows its steps shrink and its trajectories lengthen, so it needs more of them.
+        # Steps shrink as tips ** 0.25, and the longest trajectories grow as tips ** 0.3.
         self.most_pairs = int(_MOST_PAIRS * min(max(tips / 5000, 1) ** 0.55, 2.2))
 
     def trajectory(
