@@ -125,8 +125,3 @@ class AgeCoordinates:
         follows = self.follows & moves[parents % len(moves)]
         by_parent = -slope * self.share * follows
         return [(numbers[self.inner], slope), (numbers.take(parents), by_parent)]
-
-    @property
-    def bounded(self) -> Bools:
-        """Whether the last `ages` measured each node from a floor or a ceiling of its own."""
-        return (self.floor > 0) | ~self.follows
