@@ -8,6 +8,7 @@ import numpy as np
 from fastdate.model.state import State
 from fastdate.moves.alignment.surrogate_run import SurrogateRun
 from fastdate.moves.base import Move
+from fastdate.moves.scalars.sigma_walk import SigmaWalk
 
 Rule: TypeAlias = Callable[[Move, State], float]
 
@@ -16,6 +17,7 @@ _JUMPS = 0.6  # in a sweep and chain; the root then mixes about as fast as the a
 _LEAST = 0.25  # turns, so that a root that warm-up has missed can still be found
 _PER_ACCEPTANCE = 20  # so a move that passes once in twenty tries earns one turn
 _LARGE_CLADE = 15  # nodes; the prior gives a smaller one no mode of its own
+_FREE = 0.7  # of the other form's squared steps
 _WILD = 0.6  # the spread of log rates, beyond which durations range over orders of magnitude
 
 
@@ -58,7 +60,14 @@ def between_large_clades(move: Move, state: State) -> float:
     sizes = state.forest().sizes.take(state.lower.take(state.root_branches))
     large = np.mean(sizes.min(axis=0) > _LARGE_CLADE) > 0.5
     passed = move.memory["tally"][:, 0].any()
-    return (3 if passed else 1.5) if large else 1 / 16
+    return (3 if passed else 1 / 2) if large else 1 / 16
+
+
+def for_the_freer_form(move: Move, _: State) -> float:
+    """The sigma walk's whole form does more, so it has the turn unless it hardly moves sigma."""
+    held, *whole = forms = move.context.made[SigmaWalk]
+    free = whole and (whole[0].memory["travel"] > _FREE * held.memory["travel"]).all()
+    return float(move is forms[bool(free)])
 
 
 def under_a_wild_clock(move: Move, _: State) -> float:

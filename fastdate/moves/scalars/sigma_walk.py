@@ -1,6 +1,7 @@
 """The mixed clock's sigmas and the root's place, with all that would hold them back."""
 
 from collections.abc import Callable
+from typing import Self
 
 import numpy as np
 from numpy.random import Generator
@@ -33,29 +34,37 @@ class SigmaWalk(Move):
     multiple of that which warm-up learns.
     Acceptance ratio: the scores' densities, after over before, x the inherited sigma's factor on
     that ridge, and the Hastings factor of `reflected`.
+
+    Among fossils it has two forms. One holds the calibrated nodes nearly in place. The other moves
+    the whole tree, which frees the root's place under a small sigma, unless nodes press on bounds.
     """
 
     id = "sigma_walk"
     name = "Sigma walk"
     longest_step = 0
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, *, whole: bool) -> None:
         super().__init__(context)
-        self.whitener, self.moves = context.whitener, [n in self.model.sampled for n in SIGMAS]
+        self.whitener = context.whole_whitener if whole else context.whitener
+        self.form, self.moves = "" if whole else "held", [n in self.model.sampled for n in SIGMAS]
         # Where ages are held, the trajectory does well enough for all but `sigma`.
-        order = (_OWN, _INHERITED, _SPLIT) if context.only_root_is_dated else (_OWN,)
+        order = (_OWN, _INHERITED, _SPLIT) if whole else (_OWN,)
         self.columns = [column for column in order if column == _SPLIT or self.moves[column]]
         start = -0.3 * np.log(self.model.tree.tip_count)
         self.memory["log_step"] = np.full((self.model.tree_count, _SPLIT + 1), start)
-        self._observe(np.column_stack([context.start.scalars[name] for name in SIGMAS]))
+        sigmas = np.column_stack([context.start.scalars[name] for name in SIGMAS])
+        self._observe(sigmas, sigmas)
 
     @classmethod
-    def applies(cls, context: Context) -> bool:
-        return context.only_root_is_dated or SIGMAS[_OWN] in context.model.sampled
+    def forms(cls, context: Context) -> list[Self]:
+        held = SIGMAS[_OWN] in context.model.sampled and not context.only_root_is_dated
+        whole = context.only_root_is_dated or context.dated_nodes_can_move
+        return [cls(context, whole=form) for form in [False] * held + [True] * whole]
 
-    def _observe(self, sigmas: Floats) -> None:
+    def _observe(self, before: Floats, sigmas: Floats) -> None:
         """These are in the map's own unit of time, which only a step knows."""
-        self.average(sigmas=sigmas, products=sigmas * sigmas[:, :1])
+        travel = (sigmas - before)[:, _OWN] ** 2
+        self.average(sigmas=sigmas, products=sigmas * sigmas[:, :1], travel=travel)
 
     def step(self, state: State, rng: Generator) -> State:
         return self.repeat(state, 1, rng)
@@ -89,7 +98,7 @@ class SigmaWalk(Move):
             log_density = np.where(accepted, reached, log_density)
         self.tune(excess)
         if self.tuning:
-            self._observe(values[:, :_SPLIT])
+            self._observe(whitening.sigmas, values[:, :_SPLIT])
         return self.whitener.leave(state, *point_at(values))
 
     def _ridge(self, rows: int) -> tuple[Floats, Floats, Floats]:
