@@ -9,6 +9,7 @@ callers silence the one and turn the other into -inf.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -98,9 +99,10 @@ def _normal(x: Floats, constant: Constant, mean: Constant, curvature: Constant) 
 
 
 def _normal_inverse(q: Floats, mean: float, sd: float) -> Floats:
-    from scipy.special import ndtri
-
-    return mean + sd * ndtri(q)
+    """Every run asks for a few of these, and loading scipy.special would delay a short one."""
+    inside = (q > 0) & (q < 1)
+    score = np.vectorize(NormalDist().inv_cdf, otypes=[float])(np.where(inside, q, 0.5))
+    return mean + sd * np.where(inside, score, (q - 0.5) * np.inf)
 
 
 def lognormal(log_mean: float, log_sd: float, offset: float = 0.0) -> Density:

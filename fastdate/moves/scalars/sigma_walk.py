@@ -28,7 +28,8 @@ class SigmaWalk(Move):
 
     - It takes a Bactrian step of random size. For a sigma that is folded at 0, near which it often
       has much of its mass, and for the root's share of its edge at 0 and 1. That is symmetric.
-    - `sigma`, which mixes slowest, is also `reflected`.
+    - `sigma`, which mixes slowest, is `reflected`. It takes steps too only in warm-up, when it may
+      be too far out for that.
 
     The two sigmas trade off, so when `sigma` changes, the inherited one's logarithm changes by a
     multiple of that which warm-up learns.
@@ -84,7 +85,8 @@ class SigmaWalk(Move):
         def score(values: Floats) -> Floats:
             return Whitening.log_density(*point_at(values))
 
-        columns, excess = self.columns * turns, np.zeros(self.memory["log_step"].shape)
+        columns = [column for column in self.columns if self.tuning or column != _OWN] * turns
+        excess = np.zeros(self.memory["log_step"].shape)
         for column in rng.permutation(columns + [_REFLECTED] * (turns * self.moves[_OWN])):
             if column == _REFLECTED:
                 new, log_hastings = self._reflected(values, score, rng)
