@@ -2,10 +2,15 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from fastdate.arrays import Floats
-from fastdate.model.branches import Branches
+from fastdate.model.branches import Branches, branches_of
 from fastdate.model.clocks.levels import LevelClock
 from fastdate.model.parameters import RATE, SIGMA, SIGMA_INHERITED, Parameter
+from fastdate.model.state import State
+
+_MEDIAN_DIFFERENCE = 0.954  # between two standard Normal values
 
 
 class MixedClock(LevelClock):
@@ -18,6 +23,16 @@ class MixedClock(LevelClock):
         replace(SIGMA, default=SIGMA_INHERITED.default),
         SIGMA_INHERITED,
     )
+
+    def start(self, state: State) -> dict[str, Floats]:
+        """Sister branches share their level, so the difference of their log rates shows sigma.
+
+        From too low a sigma, a large tree would put all variation in its levels, and take dozens
+        of sweeps to undo that.
+        """
+        sisters = state.log_rate.take(state.sibling(branches_of(state).number))
+        sigma = np.median(np.abs(state.log_rate - sisters), axis=1) / _MEDIAN_DIFFERENCE
+        return super().start(state) | {"sigma": np.fmax(sigma, state.scalars["sigma"])}
 
     def offset(self, branches: Branches) -> Floats:
         return -0.5 * branches.sigma**2
