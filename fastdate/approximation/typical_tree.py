@@ -21,6 +21,7 @@ _NEWTON_STEPS = 4  # for each mass matrix
 _FIRST_STEP, _BACKTRACK, _LONGEST_STEP = 0.8, 0.4, 3  # they are damped, since the mass is rough
 _LEAST_HEIGHT = 0.005  # of the typical age, which under another root may lie below the floor
 _LEAST_SHARE = 0.05  # of the root's edge, that a typical branch has
+_AT_ROOT, _GUESSED = ("rooted", "root_sides"), 0.05  # a guess weighs as this share of warm-up
 _MOST_EXCESS = 50  # beyond a soft bound; a chain may start much further out
 
 
@@ -37,8 +38,12 @@ class TypicalTree(Learner):
         excess = excess_over_bounds(self.priors, state.age.take(state.calibrated_nodes))
         age = self._of_polytomy(state, state.age)
         usual = self._root_durations(state, self.mean("age", state) if self.memory else age)
+        rooted = state.root_edge[:, None] == np.arange(state.distance.shape[1])
+        sides = self._by_end(state, np.log(state.duration.take(state.root_branches)))
         self.average(
             age=age,
+            rooted=rooted,
+            root_sides=rooted[..., None] * sides.T[:, None],
             split_variance=split_of(state.duration.take(state.root_branches) / usual) ** 2,
             excess=np.minimum(excess, _MOST_EXCESS).swapaxes(0, 1),
             **{name: state.scalars[name] for name in self._names},
@@ -93,13 +98,25 @@ class TypicalTree(Learner):
         return state, best
 
     def _root_durations(self, state: State, age: Floats) -> Floats:
-        """Share out the root edge's typical duration, as far as can be by these typical ages."""
+        """Return the typical durations of the root's two branches.
+
+        Warm-up has seen them if the root was often on this edge. Otherwise the edge's typical
+        duration is shared out, as far as can be by these typical ages, which mix several roots.
+        """
         tops = state.lower.take(state.root_branches)
         tip, time = tops < state.layout.first_node + state.tip_count, age[:, -1] - age.take(tops)
         whole = of_own_tree(self.gaussian.typical_duration(), state.root_edge)
         shared = np.where(tip[::-1], whole - time[::-1], 0.5 * (whole + time - time[::-1]))
         shared = np.clip(shared, _LEAST_SHARE * whole, (1 - _LEAST_SHARE) * whole)
+        if self.memory:
+            seen, logs = (of_own_tree(self.memory[name], state.root_edge) for name in _AT_ROOT)
+            logs = self._by_end(state, logs.T) + _GUESSED * np.log(shared)
+            shared = np.exp(logs / (seen + _GUESSED))
         return np.where(tip, time, shared)
+
+    def _by_end(self, state: State, sides: Floats) -> Floats:
+        """Reorder (2, chains) values from the root's branches to its edge's ends, or back."""
+        return np.where(self.model.flipped(state), sides[::-1], sides)
 
     def _heights(
         self, state: State, ages: AgeCoordinates, split: RootSplit
