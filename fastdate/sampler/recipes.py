@@ -112,7 +112,9 @@ class Recipes(Traits):
         draws = 1 / 2 if self.whitened and not self.nearly_null else 1
         inner = [
             Step(Trajectory, self.by_trajectory * (1 / 4 if self.tiny and self.non_centred else 1)),
-            Step(SigmaWalk, self.whitened * (1 / 2 if among_fossils else 1), turns.for_the_freer_form),
+            Step(
+                SigmaWalk, self.whitened * (1 / 2 if among_fossils else 1), turns.for_the_freer_form
+            ),
             *(whitened_root if self.non_centred else self.root_jumps()),
             Step(WhitenedPulley, among_fossils, turns.as_it_earns(4)),
             Step(ClockGibbs, SELDOM if scores_suffice else draws),

@@ -89,6 +89,13 @@ def _light(model: Model) -> bool:
     return Traits(model).whitened and plain and model.tree.tip_count < _LIGHT_TIPS
 
 
+def _warms_quickly(model: Model) -> bool:
+    """Among fossils too, a few sweeps may do, unless warm-up has to find the likely roots."""
+    traits, rooted = Traits(model), model.limits.root_edges.sum() == 1
+    simple = rooted and not (traits.large or model.limits.serial)
+    return _light(model) or (traits.whitened and simple)
+
+
 def group_sizes(problem: Problem) -> list[int]:
     """Divide the chains. Small trees share numpy's call overhead; large ones share the cores.
 
@@ -260,7 +267,7 @@ class _Run:
 
     def _warm_up(self) -> None:
         at, length = self.at, self.windows[self.at.window]
-        if _light(self.problem.model):
+        if _warms_quickly(self.problem.model):
             length = math.ceil(_LIGHT_WINDOW * length)
         self._slice(
             length - sum(map(len, self.watched)),

@@ -18,6 +18,7 @@ _LEAST = 0.25  # turns, so that a root that warm-up has missed can still be foun
 _PER_ACCEPTANCE = 20  # so a move that passes once in twenty tries earns one turn
 _LARGE_CLADE = 15  # nodes; the prior gives a smaller one no mode of its own
 _FREE = 0.7  # of the other form's squared steps
+_TRIAL = 1 / 16  # turns, so that a later window can still prefer a move
 _WILD = 0.6  # the spread of log rates, beyond which durations range over orders of magnitude
 
 
@@ -67,7 +68,7 @@ def for_the_freer_form(move: Move, _: State) -> float:
     """The sigma walk's whole form does more, so it has the turn unless it hardly moves sigma."""
     held, *whole = forms = move.context.made[SigmaWalk]
     free = whole and (whole[0].memory["travel"] > _FREE * held.memory["travel"]).all()
-    return float(move is forms[bool(free)])
+    return 1 if move is forms[bool(free)] else _TRIAL
 
 
 def under_a_wild_clock(move: Move, _: State) -> float:
