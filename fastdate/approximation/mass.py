@@ -102,8 +102,8 @@ class Mass:
 
         of_coordinates, calibrated = ages.linear(of_ages), state.calibrated_nodes
         logit = np.where(ages.free, ages.slope / (1 - ages.share), 1)
-        # A node that presses on a bound of its own needs a firm hold. Its ancestors share its floor,
-        # but lie well above it, and that hold would make the depth of their clades mix slowly.
+        # A node that presses on a bound of its own needs a firm hold. Its ancestors share its
+        # floor but lie well above it, and that hold would make their clades' depths mix slowly.
         pressed = np.full(state.age.shape, model.limits.serial)
         pressed.ravel()[calibrated] = pressed[:, -1] = True
         logit *= np.where(pressed[ages.inner], 1, model.tree_prior.stiffness**0.5)

@@ -95,9 +95,16 @@ def test_each_draw_of_the_jump_needs_its_factor(draw, monkeypatch):
     assert noticed(broken, state, weight)
 
 
-def test_among_fossils_the_jump_needs_their_densities(monkeypatch):
-    name = "mixed, fixed root over fossils"
-    broken, state, weight = move_and_draws(name, f"{HOP[:-1]}, reshaping)")
+@pytest.mark.parametrize(
+    ("name", "move"),
+    [
+        ("mixed, fixed root over fossils", f"{HOP[:-1]}, reshaping)"),
+        ("mixed, fixed root over fossils", f"{WALK} (reshaping)"),
+        ("mixed, polytomy", f"{WALK} (reshaping)"),
+    ],
+)
+def test_among_fossils_the_whole_tree_moves_only_with_their_densities(name, move, monkeypatch):
+    broken, state, weight = move_and_draws(name, move)
     monkeypatch.setattr(broken.whitener.setting, "moves_calibrated", False)
     assert noticed(broken, state, weight)
 

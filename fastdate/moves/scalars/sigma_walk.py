@@ -47,7 +47,9 @@ class SigmaWalk(Move):
     def __init__(self, context: Context, *, whole: bool) -> None:
         super().__init__(context)
         self.whitener = context.whole_whitener if whole else context.whitener
-        self.form, self.moves = "" if whole else "held", [n in self.model.sampled for n in SIGMAS]
+        self.moves = [name in self.model.sampled for name in SIGMAS]
+        if whole and not context.only_root_is_dated:
+            self.form, self.name = "whole", f"{self.name} (reshaping)"
         # Where ages are held, the trajectory does well enough for all but `sigma`.
         order = (_OWN, _INHERITED, _SPLIT) if whole else (_OWN,)
         self.columns = [column for column in order if column == _SPLIT or self.moves[column]]
