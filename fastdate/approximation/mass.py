@@ -104,7 +104,7 @@ class Mass:
         logit = np.where(ages.free, ages.slope / (1 - ages.share), 1)
         # A node that presses on a bound of its own needs a firm hold. Its ancestors share its
         # floor but lie well above it, and that hold would make their clades' depths mix slowly.
-        pressed = np.full(state.age.shape, model.limits.serial)
+        pressed = (ages.all_floors > 0) & model.limits.serial  # dated tips are bounds too
         pressed.ravel()[calibrated] = pressed[:, -1] = True
         logit *= np.where(pressed[ages.inner], 1, model.tree_prior.stiffness**0.5)
         spreads = np.array([item.prior.spread or np.inf for item in model.calibrations.items])

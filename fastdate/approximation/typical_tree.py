@@ -108,7 +108,7 @@ class TypicalTree(Learner):
         whole = of_own_tree(self.gaussian.typical_duration(), state.root_edge)
         shared = np.where(tip[::-1], whole - time[::-1], 0.5 * (whole + time - time[::-1]))
         shared = np.clip(shared, _LEAST_SHARE * whole, (1 - _LEAST_SHARE) * whole)
-        if self.memory:
+        if self.memory and not self.model.limits.serial:  # among dated tips it gains nothing
             seen, logs = (of_own_tree(self.memory[name], state.root_edge) for name in _AT_ROOT)
             logs = self._by_end(state, logs.T) + _GUESSED * np.log(shared)
             shared = np.exp(logs / (seen + _GUESSED))
