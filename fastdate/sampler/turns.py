@@ -61,7 +61,7 @@ def between_large_clades(move: Move, state: State) -> float:
     sizes = state.forest().sizes.take(state.lower.take(state.root_branches))
     large = np.mean(sizes.min(axis=0) > _LARGE_CLADE) > 0.5
     passed = move.memory["tally"][:, 0].any()
-    return (3 if passed else 1 / 2) if large else 1 / 16
+    return (3 if passed else 1.5) if large else 1 / 16
 
 
 def for_the_freer_form(move: Move, _: State) -> float:
