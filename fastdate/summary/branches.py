@@ -11,6 +11,7 @@ from fastdate.summary.statistics import describe
 from fastdate.summary.time_tree import TimeTree
 
 _VALUES, _FEWEST_DRAWS = 2_000_000, 40  # from which a large tree's intervals are taken
+_AT_ONCE = 100_000  # values described together, since `describe` makes several copies of them
 
 
 class BranchSummary(NamedTuple):
@@ -35,15 +36,20 @@ def _fixed(draws: Draws, tree: TimeTree) -> Floats:
     count = min(max(_VALUES // drawn.size, _FEWEST_DRAWS), len(draw))
     some = np.arange(count) * len(draw) // count
     order = drawn.node_of.argsort(kind="stable")
-    starts, parts = drawn.node_of[order].searchsorted(np.arange(drawn.size)), []
+    starts = drawn.node_of[order].searchsorted(np.arange(drawn.size))
+    values, done = np.empty((2, len(drawn.below), count)), 0
     for trees in draws.trees(draw[some], chain[some]):
         age = trees.age
         if drawn.size < len(order):  # a polytomy is as old as the oldest node that resolves it
             age = np.maximum.reduceat(age[:, order], starts, axis=1)
-        duration = (age[:, drawn.parent] - age)[:, drawn.below]
-        parts.append([duration.T, (trees.distance / trees.duration)[:, drawn.kept].T])
-    result = np.full((2, 5, drawn.size), np.nan)
-    result[..., drawn.below] = describe(np.concatenate(parts, axis=2)).swapaxes(0, 1)
+        duration, rate = values[..., done : done + len(age)]
+        duration[:] = (age[:, drawn.parent] - age)[:, drawn.below].T
+        rate[:] = (trees.distance / trees.duration)[:, drawn.kept].T
+        done += len(age)
+    result, step = np.full((2, 5, drawn.size), np.nan), max(1, _AT_ONCE // count)
+    for first in range(0, len(drawn.below), step):
+        part = slice(first, first + step)
+        result[..., drawn.below[part]] = describe(values[:, part]).swapaxes(0, 1)
     result[0, 0, :-1] = tree.duration[:-1]
     return result
 
