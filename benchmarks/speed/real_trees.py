@@ -7,7 +7,8 @@ Other checkouts run in turn with this one, seed by seed. Further options go to
 intervals. With --profile, one group of chains then makes a few sweeps with each move timed.
 
 "Seeds apart" compares each node's mean age between pairs of seeds, in standard errors by their own
-ESS: the root mean square, which should be about 1, and the largest.
+ESS: the root mean square, which should be about 1, and the largest. With --long ESS, each seed is
+compared in the same way with one further run that goes on to that ESS.
 """
 
 import argparse
@@ -26,6 +27,7 @@ from benchmarks.lib.real_jobs import BUILT, JOBS, problem_of, words_of
 from benchmarks.speed.leave_one_out import time_shares, warmed
 
 VIRAL = ("rsv2", "ebola", "h1n1", "h3n2", "ladder")
+_LONG_SEED = 1000  # that no short run has
 
 
 def node_means(folder):
@@ -41,15 +43,22 @@ def node_means(folder):
     }
 
 
-def seeds_apart(runs):
+def apart(pairs):
     """Between runs that agree on the likeliest root, since the table is conditional on it."""
     z = [
         (a[node][0] - b[node][0]) / (a[node][1] + b[node][1]) ** 0.5
-        for (root, a), (other, b) in combinations(runs, 2)
+        for (root, a), (other, b) in pairs
         if root == other
         for node in a.keys() & b.keys()
     ]
     return f"{np.sqrt(np.mean(np.square(z))):.2f}, {np.abs(z).max():.1f}" if z else ""
+
+
+def beside_a_long_run(runs, words, ess, out):
+    _, summary = run_fastdate(out, *words, "--seed", _LONG_SEED, "--ess", ess)
+    long = summary["roots"][0]["tips"], node_means(out)
+    same = sum(root == long[0] for root, _ in runs)
+    return f"from a long run, whose root {same} share: {apart(product(runs, [long]))}"
 
 
 def treetime_wall(words, scratch):
@@ -81,8 +90,11 @@ def report(job, arguments, scratch):
         cells += [f"{sum(each['converged'] for each in summaries)} of {len(own)}"]
         cells += [f"{np.median([each['min_ess'] for each in summaries]):.0f}"]
         roots = [each["roots"][0]["tips"] for each in summaries]
-        cells += [seeds_apart(list(zip(roots, means, strict=True)))]
+        rooted = list(zip(roots, means, strict=True))
+        cells += [apart(combinations(rooted, 2))]
         cells += ["; ".join(dict.fromkeys(each.get("limited_by", "") for each in summaries))]
+        if checkout == checkouts[0] and arguments.long:
+            cells.append(beside_a_long_run(rooted, words, arguments.long, scratch / "long"))
         if checkout == checkouts[0] and arguments.profile:
             shares = list(time_shares(warmed(problem_of(words), 2, (15, 10))).items())
             cells.append(", ".join(f"{name} {share:.0%}" for name, share in shares[:4]))
@@ -98,6 +110,7 @@ if __name__ == "__main__":
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--beside", nargs="+", type=Path, default=[])
     parser.add_argument("--max-time", type=float, default=600)
+    parser.add_argument("--long", type=int, metavar="ESS")
     parser.add_argument("--treetime", action="store_true")
     parser.add_argument("--profile", action="store_true")
     given, given.more = parser.parse_known_args()
