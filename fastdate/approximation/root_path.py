@@ -36,6 +36,15 @@ class RootPath:
         self.far = start.lower.take(layout.first_branch + self.edges)
         self.distance = state.distance[layout.chain, self.edges]
 
+    def with_edges(self, values: Floats) -> Floats:
+        """Return values that go by the node under each branch, as they stand once the path turns.
+
+        That of the root's second branch passes to the new one, so the way back undoes this.
+        """
+        turned, before = values.copy(), np.column_stack([self.near[1], self.nodes[:, :-1]])
+        turned.put(self.nodes[self.on], values.take(before[self.on]))
+        return turned
+
     def rerooted(self, age: Floats, root_offset: Floats) -> State:
         """Put the root on the target. `root_offset` is its distance to the far node."""
         start, layout = self.start, self.start.layout

@@ -10,8 +10,8 @@ from fastdate.model.rows import to_rows
 from fastdate.model.state import State
 
 # An edge with far less weight than probability would trap the root. So a share of each weight
-# spills over to the neighbours, and all edges share some more: evenly, and by their lengths, since
-# a root that warm-up has missed is most likely on a long edge.
+# spills over to the neighbours, and all edges share some more: evenly, and by their squared
+# lengths, since a root that warm-up has missed is most likely on one of the longest edges.
 _SPILL, _EVEN, _BY_LENGTH = 0.55, 0.01, 0.05
 _MISSED = 0.7  # the spill's weight in sampling, if no edge has had a large share of the visits
 _GUESS = 0.3  # the weight of the model's own guess, over the number of windows so far
@@ -51,13 +51,14 @@ class RootWeights(Learner):
     def _set(self, weights: Floats) -> None:
         """The weights for warm-up spill further, to scout for roots that are not yet found."""
         allowed, ends = self.model.limits.root_edges, self.model.per_tree(lambda tree: tree.ends)
-        length, spilt = self.model.per_tree(lambda tree: tree.length / tree.length.sum()), [weights]
+        squares, spilt = self.model.per_tree(lambda tree: tree.length**2), [weights]
         for _ in range(4):
             spilt.append(np.maximum(spilt[-1], _SPILL * np.array([*map(spill, spilt[-1], ends)])))
         # Warm-up misses more of the likely edges the more thinly the root is spread.
         missed = np.maximum(_MISSED * (1 - self.memory["visits"].max(axis=1, keepdims=True)), 0.1)
         both = np.array([weights + missed * spilt[2], weights + spilt[-1]]) * allowed
-        both = both / both.sum(axis=2, keepdims=True) + _BY_LENGTH * length
+        both = both / both.sum(axis=2, keepdims=True)
+        both += _BY_LENGTH * squares / squares.sum(axis=1, keepdims=True)
         both += _EVEN / allowed.sum(axis=1, keepdims=True)
         self.memory["sampling"], self.memory["scouting"] = both * allowed
 

@@ -5,9 +5,10 @@ from functools import cache
 import numpy as np
 import pytest
 
+from fastdate.approximation.root_path import RootPath
 from fastdate.approximation.whitening import expansion
 from fastdate.approximation.whitening.map import Whitening
-from fastdate.moves.root import whitened_pulley
+from fastdate.approximation.whitening.split import SplitChances
 from fastdate.moves.scalars import sigma_walk
 
 from support.harness import LIMIT, first_chains, noticed, worst_shift
@@ -89,10 +90,22 @@ def test_each_part_of_the_jacobian_is_needed(name, move, lost, monkeypatch):
 @pytest.mark.parametrize("draw", ["edge", "split"])
 def test_each_draw_of_the_jump_needs_its_factor(draw, monkeypatch):
     broken, state, weight = move_and_draws("mixed", HOP)
-    owner, name = (broken.roots, "choose") if draw == "edge" else (whitened_pulley, "cut_logistic")
-    whole = getattr(owner, name)
-    monkeypatch.setattr(owner, name, lambda *given, **named: (whole(*given, **named)[0], 0))
+    if draw == "edge":
+        choose = broken.roots.choose
+        monkeypatch.setattr(broken.roots, "choose", lambda *given: (choose(*given)[0], 0))
+    else:
+        monkeypatch.setattr(SplitChances, "log_density", lambda *_: 0)
     assert noticed(broken, state, weight)
+
+
+def test_the_jumps_way_back_returns_each_gaps_score():
+    _, state, _ = entered("mixed")
+    rng = np.random.default_rng(0)
+    scores = rng.random(state.age.shape)
+    path = RootPath(state, (state.root_edge + rng.integers(1, 7, len(scores))) % 7)
+    way_back = RootPath(path.rerooted(state.age, state.root_offset), state.root_edge)
+    assert (path.with_edges(scores) != scores).any()
+    np.testing.assert_array_equal(way_back.with_edges(path.with_edges(scores)), scores)
 
 
 @pytest.mark.parametrize(

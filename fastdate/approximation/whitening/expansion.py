@@ -13,15 +13,16 @@ import numpy as np
 
 from fastdate.approximation.typical_tree import TypicalTree
 from fastdate.arrays import Arrays, Bools, Floats
-from fastdate.model.branches import branches_by_node
+from fastdate.model.branches import Branches, branches_by_node
 from fastdate.model.clocks.level_gaussian import Sparsity
 from fastdate.model.clocks.marginal import MarginalClock
 from fastdate.model.rows import tree_of
 from fastdate.model.state import State
 from fastdate.model.tree_priors.flexible import SCALARS, Flexible
 
-# A logistic's curvature is less than that of its tangent Gaussian; a stem's is about constant.
-_USUAL_PRECISION, _STEM_PRECISION, _LEAST_PRECISION = 0.8, 0.8, 0.01
+_STEM_PRECISION, _LEAST_PRECISION = 0.8, 0.01  # of a gap's a
+_FOLLOWED = 0.6  # of a change in the clock's offset, by a duration; the levels take the rest
+_MOVED = ("duration", "age", "sigma", "sigma_inherited")  # so a `Frame` may not read them
 
 # What the scores leave alone. With "root", no other node may be dated. With "fixed root", the
 # root's age stays only if it is fixed. With "long gaps", it stays, and so do the long gaps on the
@@ -58,6 +59,11 @@ class Setting:
         self.keeps_length = rescales or self.frees_root
         self.length = self.clock.rough.root_age * model.tree.tip_count**0.7  # any constant will do
 
+    def speed(self, branches: Branches) -> Floats:
+        """Return by how much each branch's place in the rooted topology shortens it."""
+        neutral = branches.but(**dict.fromkeys(_MOVED, 1.0))
+        return np.exp(_FOLLOWED * self.clock.clock.offset(neutral))
+
 
 class Frame:
     """The part that does not depend on the root's place on its edge.
@@ -80,15 +86,13 @@ class Frame:
         self.sparsity = cast(Sparsity, self.branches.sparsity)
         self.is_inner = self.sparsity.inner
         self.shares = np.array([half := 0.5 * self.is_inner, 1 - half])  # of a branch's two ends
-        self.time, self.log_time = (setting.means[name].take(edge) for name in ("time", "log_time"))
+        self.time = setting.means["time"].take(edge) / setting.speed(self.branches)
         self.typical = {name: setting.typical.mean(name, state)[:, None] for name in SCALARS}
 
         # A clade is as old as its tips are deep on average.
         tips = 0.5 * (forest.sizes[:, :-1] + 1)
         self.clade_age = forest.sum_under(self.time * tips) / tips
-        self.log_splits, marks = np.log(np.maximum(tips - 1, 1)), np.zeros(edge.shape)
-        marks.put(roots[1], 1)
-        self.second = forest.sum_over(marks) + marks > 0  # on the side of the root's second branch
+        self.log_splits = np.log(np.maximum(tips - 1, 1))
 
         # A Gaussian measurement of each log distance stands in for its count.
         self.noise = np.zeros(edge.shape)
@@ -109,9 +113,15 @@ class Frame:
             if setting.moves_calibrated:
                 held &= self.time > _LONG_GAP * self.clade_age
             self.free = self.free & ~held
-            # A branch's duration changes with its own gap, and with each gap above it.
-            self.moving = self.free | (forest.sum_over(self.free.astype(float)) > 0)
-            self.shifts = self.shifts & self.moving
+            # A node's age changes with its own gap, and with each gap above it.
+            self.shifts = self.free | self.shifts & (forest.sum_over(self.free.astype(float)) > 0)
+
+    def log_times(self, a: Floats, gap: Floats) -> tuple[Floats, Floats]:
+        """Return the log durations over the root's age, and the log of that age, (chains, 1)."""
+        log_time, log_root = a - self.forest.sum_over(gap) - 0.5 * gap, np.log(self.size)
+        if self.setting.keeps_length:
+            log_root -= np.log(np.exp(log_time).sum(axis=1, keepdims=True))
+        return log_time, log_root
 
     def true_gaps(self) -> tuple[Floats, Floats]:
         """Return each branch's a and G in the state."""
@@ -126,33 +136,27 @@ class Expansion:
     def __init__(self, frame: Frame, split: Floats) -> None:
         """`split` is the own branch's share of the root's edge, in each chain."""
         self.frame, self.split, inner, roots = frame, split, frame.inner, frame.roots
-        time, log_time = frame.time.copy(), frame.log_time.copy()
-        parts = np.array([split, 1 - split])
+        parts, time = np.array([split, 1 - split]), frame.time.copy()
         time.ravel()[roots] *= parts
-        log_time.ravel()[roots] += (log_parts := np.log(parts))
         self.measured = frame.measured.copy()
-        self.measured.ravel()[roots] += log_parts
+        self.measured.ravel()[roots] += np.log(parts)
 
-        self.log_gap, self.gap = log_gap, _ = np.zeros((2, *time.shape))  # the tree prior's g; G
-        log_gap[inner] = log_time[inner] - np.log(frame.clade_age[inner])
-        self.gap[inner] = np.log1p(time[inner] / frame.clade_age[inner])
-        self.a = log_gap - 0.5 * np.log1p(gap := np.exp(log_gap)) * frame.is_inner
-        # Each side is stretched to reach the root.
-        reach = (frame.clade_age + time).take(roots)[..., None]
-        unit = 1 / np.where(frame.second, reach[1], reach[0])
-        if frame.setting.keeps_length:
-            unit /= np.vecdot(unit, time)[:, None]
-        self.log_time = log_time + np.log(unit := unit * frame.size)
+        gap = time[inner] / frame.clade_age[inner]  # the tree prior's g
+        self.log_gap, self.gap = np.zeros((2, *time.shape))
+        self.log_gap[inner], self.gap[inner] = np.log(gap), np.log1p(gap)
+        self.a = self.log_gap - 0.5 * self.gap
         if not frame.setting.whole:
             self.a, self.gap = np.where(frame.free, [self.a, self.gap], frame.true_gaps())
-            np.copyto(self.log_time, np.log(frame.branches.duration), where=~frame.moving)
         self.slope = 2 * np.tanh(0.5 * self.gap)  # of G in a
-        typical = {"duration": np.exp(self.log_time), "age": frame.clade_age * unit}
-        self.branches = frame.branches.but(**typical)
+        # The typical durations fit no clock under a new root, but the gaps always make a time tree.
+        log_time, log_root = frame.log_times(self.a, self.gap)
+        self.log_time = log_time + log_root
+        age = np.exp(self.log_time - self.a - 0.5 * self.gap) * frame.is_inner
+        self.branches = frame.branches.but(duration=np.exp(self.log_time), age=age)
 
         # The precisions with which the tree prior pulls a to its centre, and holds it where it is.
-        nodes = frame.nodes.but(age=1.0, floor=0.0, duration=gap[inner], **frame.typical)
+        nodes = frame.nodes.but(age=1.0, floor=0.0, duration=gap, **frame.typical)
         gaps, (self.pull, self.hold) = frame.setting.prior.gaps(nodes), np.ones((2, *time.shape))
         usual, score = gaps.chance_of_usual, gaps.score + 1e-9
-        self.pull[inner] = _USUAL_PRECISION * usual * np.tanh(0.5 * score) / score
+        self.pull[inner] = usual * np.tanh(0.5 * score) / score
         self.hold[inner] = _LEAST_PRECISION + _STEM_PRECISION * (1 - usual)

@@ -12,7 +12,7 @@ from fastdate.model.evidence.base import poisson_terms
 
 SIGMAS = ("sigma", "sigma_inherited")
 LOCATION, SLOPE, LENGTH = range(-3, 0)  # the last columns of the scores
-_TIP_HOLD, _GAP_SLACK = 0.7, 0.6  # of a branch's weight; an inner one holds less, as its gap gives
+_HOLD = 0.6  # of a branch's weight, with which it holds the levels above it
 
 
 class Point(NamedTuple):
@@ -55,7 +55,7 @@ class Whitening:
         weight = 1 / (own + frame.noise)
         # How far the clade below can follow a step; and how hard the variances of its own steps,
         # which grow with its depth, hold that depth.
-        held = forest.sum_under(weight * (_TIP_HOLD - _GAP_SLACK * inner)) + _TIP_HOLD * weight
+        held = _HOLD * (forest.sum_under(weight) + weight)
         self._give = frame.free / (1 + held * step)
         told = inner * (1 - self._give) + (of_tips * weight) ** 2
         within = forest.sum_under(told)
@@ -82,10 +82,7 @@ class Whitening:
         shift -= (gaussian.follows * ends).sum(axis=0)
         shift[frame.inner] += gaussian.gap_sd[frame.inner] * x[:, self.of_gaps]
         gap = 2 * np.arcsinh(0.5 * np.exp(a := expansion.a + shift)) * frame.is_inner
-        log_time = a - forest.sum_over(gap) - 0.5 * gap  # over the root's age
-        log_root = np.log(frame.size)
-        if self.setting.keeps_length:
-            log_root -= np.log(np.exp(log_time).sum(axis=1, keepdims=True))
+        log_time, log_root = frame.log_times(a, gap)
         log_stretch = 0.5 * self._give * (log_time + log_root - expansion.log_time)
         step = ((ends[0] - ends[1]) * frame.is_inner + self._drop(shift, gap)) * np.exp(log_stretch)
         top = ends[1].take(frame.roots[0])[:, None]

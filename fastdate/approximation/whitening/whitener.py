@@ -8,7 +8,10 @@ from fastdate.approximation.rescaling import keep_pace
 from fastdate.approximation.typical_tree import TypicalTree
 from fastdate.approximation.whitening.expansion import Expansion, Frame, Holds, Setting
 from fastdate.approximation.whitening.map import SIGMAS, Point, Whitening
+from fastdate.model.branches import branches_of
 from fastdate.model.state import State
+
+_SHRINKAGE = 0.25
 
 
 class Whitener(Learner):
@@ -21,11 +24,13 @@ class Whitener(Learner):
         self.observe(state)
 
     def observe(self, state: State) -> None:
-        """The durations are put on the scale of the distances."""
-        time, distance = state.by_edge(state.duration), state.distance
+        """The durations are put on the scale of the distances, and drawn a little towards them,
+        since the levels that fit one root do not fit a distant one.
+        """
+        time = state.by_edge(state.duration * self.setting.speed(branches_of(state)))
+        time = time ** (1 - _SHRINKAGE) * (distance := state.distance) ** _SHRINKAGE
         time *= (distance.sum(axis=1) / time.sum(axis=1))[:, None]
-        logs = {"log_time": np.log(time), "log_distance": np.log(distance)}
-        self.average(time=time, distance=distance, **logs)
+        self.average(time=time, distance=distance, log_distance=np.log(distance))
 
     def enter(self, state: State, rng: Generator) -> tuple[Whitening, Point]:
         """Find the state's scores, with inner levels that are drawn given the state."""
