@@ -265,5 +265,6 @@ def test_the_prior_alone_gives_back_the_default_priors():
     means = {"sigma_inherited": 0.5, "tempo": 1, "gap_location": 0, "gap_slope": -0.5}
     for name, mean in means.items():
         assert found[name]["ess"] >= 40
-        error = found[name]["sd"] / np.sqrt(found[name]["ess"])
+        # Over-relaxed draws raise the ESS of ranks far above that of a skewed variable's mean.
+        error = found[name]["sd"] / np.sqrt(min(found[name]["ess"], found[name]["ess_tail"]))
         assert found[name]["mean"] == pytest.approx(mean, abs=4.5 * error)
