@@ -20,6 +20,8 @@ from fastdate.approximation.root_peaks import RootPeaks
 from fastdate.model.clocks.marginal import EXPECTED_LENGTH, RATE_SD
 from fastdate.model.priors import parse_prior
 from fastdate.model.state import State, layout_of
+from fastdate.moves.levels import Levels
+from fastdate.moves.scalars.gibbs import ScalarGibbs
 from fastdate.moves.trajectory import Trajectory
 from fastdate.sampler.group import runner_for
 
@@ -262,6 +264,10 @@ def _freeze(learner, state):
         _unlearn_anchors(learner, state)
     if isinstance(learner, Trajectory):
         learner.care = 1  # more steps would take longer, and show no more
+    if isinstance(learner, ScalarGibbs):
+        learner.points = learner.points[:8]  # as on a large tree; a longer row is no harder a test
+    if isinstance(learner, Levels):  # its inner moves have tests of their own
+        np.minimum(learner.memory["turns"], 1, out=learner.memory["turns"])
     if isinstance(learner, RootPeaks):
         # All but one, so that a root outside the table is tried too.
         tree, allowed = learner.model.tree, learner.model.limits.root_edges
@@ -292,9 +298,18 @@ def inner_moves(problem, full, marginal):
     return {move.name: move for move in levels.moves}, state
 
 
+_LAST = []  # all moves of a setting start from the same draws
+
+
+def _at_the_start(model, state):
+    if not (_LAST and _LAST[0] is model and _LAST[1] is state):
+        _LAST[:] = model, state, statistics(model, state)
+    return _LAST[2]
+
+
 def _shifts(move, state, weight):
     """After each step: the state, and a function that measures the worst shift so far."""
-    rng, before = np.random.default_rng(2), statistics(move.model, state)
+    rng, before = np.random.default_rng(2), _at_the_start(move.model, state)
 
     def worst():
         shifts = {"none": 0}
