@@ -2,7 +2,9 @@
 
 import csv
 import os
+import resource
 import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -18,6 +20,12 @@ def read_table(path: Path) -> list[dict[str, str]]:
         return list(csv.DictReader(file, delimiter="\t"))
 
 
+def largest_process() -> float:
+    """The peak of resident memory, in MB, of any descendant that has ended."""
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * unit / 1e6
+
+
 def timed_batch(output: Path, *arguments: object) -> int:
     """Prints how many trees converged and what that cost. Returns the exit code."""
     command = [*FASTDATE, "batch", "-o", output, "-q", "--seed", 1, "--force", *arguments]
@@ -29,8 +37,8 @@ def timed_batch(output: Path, *arguments: object) -> int:
     rows = read_table(output / "batch.tsv")
     print(f"{sum(row['status'] == 'ok' for row in rows)} of {len(rows)} trees converged")
     # The work of Dask's workers is not this process's to count.
-    each = "" if "--scheduler" in arguments else f"; {cpu / len(rows):.2f} CPU s a tree"
-    print(f"{seconds:.1f} s of wall time{each}", flush=True)
+    own = f"; {cpu / len(rows):.2f} CPU s a tree; {largest_process():.0f} MB in the largest process"
+    print(f"{seconds:.1f} s of wall time{'' if '--scheduler' in arguments else own}", flush=True)
     if not (output / "species_ages.tsv").exists():
         raise SystemExit("Nothing was pooled.")
     return code
