@@ -122,6 +122,7 @@ def test_a_full_standard_output_is_one_line_and_loses_nothing(tmp_path):
 def test_ctrl_c_at_start_up_is_one_line(module):
     script = f"""
 import signal, sys
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits it ignored
 class Interrupts:
     def find_spec(self, name, *_):
         if name == {module!r}:
