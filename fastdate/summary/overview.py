@@ -20,7 +20,7 @@ from fastdate.summary.few_fossils import FEW_FOSSILS, few_fossils_words, loosely
 from fastdate.summary.misfit import misfit_warnings, misfits
 from fastdate.summary.statistics import described
 from fastdate.summary.time_tree import CERTAIN_ROOT, TimeTree
-from fastdate.summary.verdict import limited_by, mixing_warnings
+from fastdate.summary.verdict import limited_by, mixing_warnings, scattered_root
 from fastdate.tree.unrooted import UnrootedTree
 
 FORMAT_VERSION = 1
@@ -97,6 +97,8 @@ def overview(
         ]
     summary["misfit"] = misfits(problem, draws)
     mixing = mixing_warnings(outcome, tree, summary["roots"][0]["probability"])
+    if problem.model.evidence.kind != "none":
+        mixing += scattered_root([root["probability"] for root in summary["roots"]])
     summary["warnings"] = problem.messages.warnings + mixing + _warnings(problem, summary)
     summary["warnings"] += misfit_warnings(summary) + _null_branches(draws, summary)
     if prior and prior.stopped:

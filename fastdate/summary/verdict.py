@@ -10,6 +10,7 @@ from fastdate.sampler.run import Outcome
 from fastdate.summary.time_tree import TimeTree
 
 _UNLIMITED = " Leave --max-time out, or it may stop as early again."
+_SCATTERED = 40  # branches that share 95% of the root's probability
 
 
 def finishing_command(command: list[str] | None) -> str:
@@ -54,3 +55,20 @@ def mixing_warnings(outcome: Outcome, tree: TimeTree, root_probability: float) -
             "mrca columns of nodes.tsv, which are over all draws, or fix the root with --outgroup."
         )
     return warnings
+
+
+def scattered_root(probabilities: list[float]) -> list[str]:
+    """Warn of what R-hat cannot show: a group of likely roots that no chain has found.
+
+    Proposals for the root keep close to where warm-up has been. That suffices where the tree
+    points to one region, but not where roots all over it fit about as well.
+    """
+    count = int(np.searchsorted(np.cumsum(sorted(probabilities, reverse=True)), 0.95)) + 1
+    if count < _SCATTERED:
+        return []
+    return [
+        f"The tree hardly places its root: it takes {count} branches to hold 95% of the "
+        "probability. The chains may then agree and yet all miss a distant group of likely roots, "
+        "so do not quote the root's probabilities or the oldest ages. Fix the root with --outgroup "
+        "or --root keep."
+    ]

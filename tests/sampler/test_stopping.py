@@ -160,3 +160,20 @@ def test_chains_that_stay_apart_are_named_while_they_run_and_end_the_run(monkeyp
     assert "stuck apart: they disagree on sigma" in warning and "--sigma" in warning
     assert summary(tmp_path)["sweeps"]["sampled"] == 120
     assert summary(tmp_path)["limited_by"].endswith("sigma")
+
+
+def test_a_scattered_root_is_counted_by_the_branches_that_hold_most_of_it():
+    assert verdict.scattered_root([0.0001] * 300 + [0.97]) == []
+    assert verdict.scattered_root([1 / 30] * 30) == []
+    [warning] = verdict.scattered_root([1 / 50] * 50)
+    assert "it takes 48 branches" in warning and "--outgroup" in warning
+
+
+@pytest.mark.parametrize("root, warned", [((), True), (("--outgroup", "t0"), False)])
+def test_a_run_warns_of_a_scattered_root(tmp_path, monkeypatch, root, warned):
+    monkeypatch.setattr(verdict, "_SCATTERED", 2)
+    (tree := tmp_path / "tree.nwk").write_text(TREE.replace("G:", "t0:"))
+    options = "--clock", "lognormal", "--tree-prior", "yule", "--sites", 50, "--ess", 30
+    fastdate("run", tree, *options, *root, "--seed", 1, "--jobs", 1, "-o", tmp_path / "out")
+    said = " ".join(summary(tmp_path / "out")["warnings"])
+    assert ("hardly places its root" in said) == warned
