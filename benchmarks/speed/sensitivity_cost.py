@@ -17,6 +17,7 @@ import numpy as np
 
 from benchmarks.lib.measure import EXAMPLES, FASTDATE, measure
 from benchmarks.lib.run_cache import load, run_missing, study_parser
+from fastdate.batch.dating import date_tasks
 from fastdate.options import Options, flag
 from fastdate.sensitivity.ancestors import calibrated_ages, clade_ages
 from fastdate.sensitivity.conflict import conflict_p_value
@@ -66,7 +67,9 @@ def afresh(name, rank, cache):
         return {}
     outcome = sorted(outcomes, key=lambda each: -each.estimate.reweighting.unseen)[rank]
     variant, folder = outcome.estimate.variant, cache / f"{name}.fresh.{rank}"
-    row = Variants(plan.problem, "fresh").date(variant, folder, lambda: False, resume=True, jobs=1)
+    work = Variants(plan.problem, "fresh")
+    [row] = date_tasks(work, [variant], folder, lambda: False, resume=True, jobs=1)
+    folder /= variant.name
     assert row.status == "ok", row.message
     (index,), ages = variant.without, clade_ages(folder, findings.tree)
     error = ages.std(axis=1) * np.sqrt(1 / row.min_ess + 1 / outcome.estimate.ess)

@@ -101,7 +101,8 @@ class AgeGaussian(Learner):
             ends = (state.ends() + state.layout.first_node[:, None, None]).reshape(-1, 2)
             stiffness = self._stiffness().repeat(chains // self.model.tree_count, axis=0).ravel()
             anchor, self._key = self.memory["anchor"].ravel(), key
-            self._elimination = Elimination(ends, stiffness, anchor, np.tile(free, chains))
+            free, trees = np.tile(free, chains), self.model.tree_count
+            self._elimination = Elimination(ends, stiffness, anchor, free, trees)
         return self._elimination
 
     def scale(self, state: State) -> Floats:

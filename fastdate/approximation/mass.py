@@ -136,13 +136,13 @@ class Mass:
                 followed, own = _times(level, slack), places[:, coordinates.of_distances]
                 parts += [_times(followed, others), of_root_edge(followed, fractions)]
                 rows += [own, own.take(roots[0])]
-        matrix = _matrix([each for each in residuals if each], self.size)
+        matrix, self._residual_shapes = _matrix([each for each in residuals if each], self.size)
         self._noise, options = matrix.T, {"SymmetricMode": True, "Equil": False}
         hessian = self._noise @ matrix
         self._factors = splu(hessian, "NATURAL", 0, relax=1, panel_size=1, options=options)
         self._places = np.concatenate(rows, axis=None)
         self._shape, self._distances = places.shape, coordinates.of_distances
-        self._jacobian = _matrix(parts, self.size)
+        self._jacobian = _matrix(parts, self.size)[0]
         self._transposed = self._jacobian.T
 
         # A narrow pseudo-prior on the tree's length is one dense residual. It joins by the
@@ -158,7 +158,8 @@ class Mass:
 
     def momentum(self, rng: Generator) -> Floats:
         """Draw J'p for p ~ Normal(0, mass). Noise on the residuals needs no Cholesky factor."""
-        momentum = (self._noise @ rng.standard_normal(self._noise.shape[1])).reshape(self.shape)
+        noise = np.concatenate([*map(rng.standard_normal, self._residual_shapes)], axis=None)
+        momentum = (self._noise @ noise).reshape(self.shape)
         if self._anchor is not None:
             momentum += self._anchor * rng.standard_normal((len(momentum), 1))
         return np.hstack([momentum, np.sqrt(self._own) * rng.standard_normal(self._own.shape)])
@@ -213,8 +214,8 @@ def _at(values: AnyArray, places: Ints, like: Ints) -> AnyArray:
     return np.broadcast_to(values, like.shape).flat[places][:, None]
 
 
-def _matrix(groups: list[Linear], size: int) -> Any:
-    """Return a sparse matrix with a row for each function, group after group."""
+def _matrix(groups: list[Linear], size: int) -> tuple[Any, list[tuple[int, ...]]]:
+    """Return a sparse matrix with a row for each function, group after group, and their shapes."""
     from scipy.sparse import csr_array
 
     shapes = [np.broadcast(*(part for pair in group for part in pair)).shape for group in groups]
@@ -227,4 +228,4 @@ def _matrix(groups: list[Linear], size: int) -> Any:
         views = [array[block].reshape(*shape, len(group)) for array in (columns, values)]
         for place, pair in enumerate(group):
             views[0][..., place], views[1][..., place] = pair
-    return csr_array((values, columns, starts), shape=(len(widths), size))
+    return csr_array((values, columns, starts), shape=(len(widths), size)), shapes

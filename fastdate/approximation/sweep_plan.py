@@ -6,6 +6,7 @@ import numpy as np
 
 from fastdate.arrays import Floats, Ints
 from fastdate.model.state import State
+from fastdate.model.streams import NO_CHAIN
 from fastdate.tree.blocks import plan_colours
 from fastdate.tree.elimination import Elimination
 
@@ -38,7 +39,7 @@ class SweepPlan:
         # Per block.
         self.heads = np.concatenate([np.append(0, colour.heads) for colour in colours])
         self.width = np.concatenate([np.append(0, colour.width) for colour in colours])
-        self.chain = self.heads // size
+        self.chain = np.where(self.width > 0, self.heads // size, NO_CHAIN)
         counts = [len(colour.heads) + 1 for colour in colours]
         self.colour = np.arange(len(colours)).repeat(counts)
         self.real = np.flatnonzero(self.width)

@@ -12,11 +12,13 @@ from pathlib import Path
 from typing import Any
 
 from fastdate import __version__
+from fastdate.batch.bundles import Bundles
+from fastdate.batch.dating import date_tasks, failed_row
 from fastdate.batch.rows import Row
-from fastdate.batch.task import FILES, failed_row
 from fastdate.batch.work import Task, Work
 from fastdate.errors import InputError
 from fastdate.io.folder import staged
+from fastdate.result import FILES
 from fastdate.sampler import checkpoint
 
 # All in seconds.
@@ -24,7 +26,7 @@ _LEG = 600.0  # after which a tree sends its checkpoint home, so that a lost wor
 _GRACE = 30.0  # for trees under way to come home after an interrupt
 _ASK_EVERY = 1.0
 _POLL = 0.05
-_BACKLOG = 64  # trees submitted beyond those that can run; each may hold a checkpoint
+_BACKLOG = 64  # bundles submitted beyond those that can run; each may hold checkpoints
 
 
 @dataclass(frozen=True)
@@ -74,9 +76,9 @@ def run_on_cluster(
     common = client.submit(_unchanged, work, pure=False)
     # --max-time holds for a tree's whole run, so it must not start again with each leg.
     leg = math.inf if work.options.max_time else _LEG
-    paused = set[str]()
-    busy: dict[Any, Task] = {}
-    room, next_ask, deadline = _BACKLOG, 0.0, math.inf
+    paused, bundles = set[str](), Bundles(work, waiting)
+    busy: dict[Any, list[Task]] = {}
+    threads, next_ask, deadline = 0, 0.0, math.inf
     try:
         while (waiting or busy) and (now := time.monotonic()) < deadline:
             if interrupted() and deadline == math.inf:
@@ -85,28 +87,31 @@ def run_on_cluster(
             if deadline < math.inf:
                 waiting.clear()
             if now > next_ask:
-                threads = sum(client.nthreads().values())
-                room, next_ask = _BACKLOG + 2 * threads, now + _ASK_EVERY
+                threads, next_ask = sum(client.nthreads().values()), now + _ASK_EVERY
                 if not threads and deadline < math.inf:
                     break
-            while waiting and len(busy) < room:
-                task = waiting.popleft()
-                carry_on = resume or task.name in paused
-                path = checkpoint.latest(folder / task.name) if carry_on else None
-                saved = path.read_bytes() if path else None
-                arguments = (common, task, saved, stop.name, leg, __version__)
-                busy[client.submit(_date_remotely, *arguments, pure=False)] = task
+            while waiting and len(busy) < _BACKLOG + 2 * threads:
+                tasks = bundles.take(threads, sum(map(len, busy.values())))
+                paths = [checkpoint.latest(folder / t.name) for t in tasks]
+                saved = [
+                    path.read_bytes() if path and (resume or task.name in paused) else None
+                    for task, path in zip(tasks, paths, strict=True)
+                ]
+                arguments = (common, tasks, saved, stop.name, leg, __version__)
+                busy[client.submit(_date_remotely, *arguments, pure=False)] = tasks
             for future in [future for future in busy if future.done()]:
-                task = busy.pop(future)
-                if future.status == "error":
-                    yield failed_row(task, _explain(future.exception()))
-                elif reply := future.result():
-                    _store(folder / task.name, reply.files)
+                left = {task.name: task for task in busy.pop(future)}
+                if future.status == "error" and len(left) == 1:
+                    yield failed_row(left.popitem()[1], _explain(future.exception()))
+                for reply in future.result() if future.status != "error" else ():
+                    _store(folder / reply.row.tree, reply.files)
                     if reply.paused and deadline == math.inf:
-                        paused.add(task.name)
-                        waiting.appendleft(task)
+                        paused.add(reply.row.tree)
                     else:
+                        del left[reply.row.tree]
                         yield reply.row
+                if deadline == math.inf:
+                    bundles.again(left.values())
             time.sleep(_POLL)
     except (InputError, KeyboardInterrupt, GeneratorExit):
         stop.set()  # or the workers would go on with trees that nobody will collect
@@ -144,34 +149,36 @@ class _Watch:
     def __init__(self, event: Any, leg: float) -> None:
         self.event, self.leg = event, leg
         self.began: float | None = None
-        self.asked, self.paused = time.monotonic(), False
+        self.asked, self.paused, self.stopped = time.monotonic(), False, False
 
     def __call__(self) -> bool:
         now = time.monotonic()
         self.began = self.began or now  # at the first slice, so that every leg gets somewhere
         self.paused = now - self.began > self.leg
-        if self.paused or now < self.asked + _ASK_EVERY:
-            return self.paused
-        self.asked = now
-        return bool(self.event.is_set())
+        if not (self.paused or self.stopped) and now >= self.asked + _ASK_EVERY:
+            self.asked, self.stopped = now, bool(self.event.is_set())
+        return self.paused or self.stopped
 
 
 def _date_remotely(
-    work: Work, task: Task, saved: bytes | None, stop: str, leg: float, version: str
-) -> _Reply | None:
+    work: Work, tasks: list[Task], saved: list[bytes | None], stop: str, leg: float, version: str
+) -> list[_Reply]:
     import distributed
 
     if version != __version__:
         raise InputError(f"it has fastdate {__version__}, not {version}. Install the same version.")
-    event = distributed.Event(stop)
+    event, replies = distributed.Event(stop), list[_Reply]()
     if event.is_set():
-        return None
+        return replies
     watch, scratch = _Watch(event, leg), distributed.get_worker().local_directory
     with tempfile.TemporaryDirectory(prefix="fastdate-", dir=scratch) as name:
-        folder = Path(name)
-        if saved:
-            (folder / checkpoint.FILE_NAME).write_bytes(saved)
-        row = work.date(task, folder, watch, resume=True, jobs=1)
-        paths = [] if row.status == "failed" else [p for p in folder.rglob("*") if p.is_file()]
-        files = {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
-    return _Reply(row, files, watch.paused and row.status == "unconverged")
+        for task, content in zip(tasks, saved, strict=True):
+            Path(name, task.name).mkdir()
+            if content:
+                Path(name, task.name, checkpoint.FILE_NAME).write_bytes(content)
+        for row in date_tasks(work, tasks, Path(name), watch, resume=True, jobs=1):
+            own = Path(name, row.tree)
+            paths = [] if row.status == "failed" else [p for p in own.rglob("*") if p.is_file()]
+            files = {path.relative_to(own).as_posix(): path.read_bytes() for path in paths}
+            replies.append(_Reply(row, files, watch.paused and row.status == "unconverged"))
+    return replies

@@ -1,4 +1,4 @@
-"""A batch on this machine: helper processes that take a tree at a time and write its folder."""
+"""A batch on this machine: helper processes that date bundles of trees and write their folders."""
 
 import contextlib
 import os
@@ -12,11 +12,12 @@ from concurrent import futures
 from pathlib import Path
 from typing import Any
 
+from fastdate.batch.bundles import Bundles
+from fastdate.batch.dating import date_tasks, failed_row
 from fastdate.batch.rows import Row
-from fastdate.batch.task import failed_row
 from fastdate.batch.work import Task, Work
 from fastdate.io.folder import WriteError
-from fastdate.machine import available_cores
+from fastdate.machine import available_cores, keep_freed_memory
 from fastdate.sampler.workers import end_helper, helper_streams, start_helper
 
 _POLL = 0.1  # seconds
@@ -36,37 +37,49 @@ def run_locally(
     cores = work.options.jobs or available_cores()
     processes = max(min(cores, len(waiting) + later), 1)
     jobs = cores // processes  # cores that are left over go to the chains of each tree
+    bundles = Bundles(work, waiting)
     if processes == 1:
         while waiting and not interrupted():
-            task = waiting.popleft()
-            yield work.date(task, folder / task.name, interrupted, resume=resume, jobs=jobs)
+            tasks = bundles.take(1, 0)
+            yield from date_tasks(work, tasks, folder, interrupted, resume=resume, jobs=jobs)
         return
 
     idle = list[subprocess.Popen[bytes]]()
-    busy: dict[futures.Future[Any], tuple[subprocess.Popen[bytes], Task]] = {}
+    # Each helper has its unfinished tasks by name, and a flag for whether they came as a bundle.
+    busy: dict[futures.Future[Any], tuple[subprocess.Popen[bytes], dict[str, Task], bool]] = {}
     with futures.ThreadPoolExecutor(processes) as readers, contextlib.ExitStack() as helpers:
         while waiting or busy:
             if interrupted():
                 waiting.clear()
-                for helper, _ in busy.values():
+                for helper, *_ in busy.values():
                     _send(helper, None)
             while waiting and len(busy) < processes:
                 if not idle:
                     idle.append(start_helper(__name__))
                     helpers.callback(end_helper, idle[-1])
-                helper, task = idle.pop(), waiting.popleft()
-                _send(helper, (work, task, folder / task.name, resume, jobs))
-                assert helper.stdout
-                busy[readers.submit(pickle.load, helper.stdout)] = helper, task
+                tasks = bundles.take(processes, sum(len(left) for _, left, _ in busy.values()))
+                _send(helper := idle.pop(), (work, tasks, folder, resume, jobs))
+                left = {task.name: task for task in tasks}
+                busy[readers.submit(_receive, helper)] = helper, left, len(tasks) > 1
             for future in futures.wait(busy, _POLL, futures.FIRST_COMPLETED).done:
-                helper, task = busy.pop(future)
-                if future.exception():
-                    yield failed_row(task, _DIED)
+                helper, left, bundled = busy.pop(future)
+                if future.exception() and bundled:
+                    bundles.again(left.values())
+                elif future.exception():
+                    yield from (failed_row(task, _DIED) for task in left.values())
                 elif isinstance(reply := future.result(), WriteError):
                     raise reply
-                else:
+                elif reply is None:
                     idle.append(helper)
+                else:
+                    del left[reply.tree]
+                    busy[readers.submit(_receive, helper)] = helper, left, bundled
                     yield reply
+
+
+def _receive(helper: "subprocess.Popen[bytes]") -> Any:
+    assert helper.stdout
+    return pickle.load(helper.stdout)
 
 
 def _send(helper: "subprocess.Popen[bytes]", request: object) -> None:
@@ -77,8 +90,8 @@ def _send(helper: "subprocess.Popen[bytes]", request: object) -> None:
 
 
 def serve() -> None:
-    """A request is a tree to date, or None to stop early."""
-    requests: queue.SimpleQueue[tuple[Work, Task, Path, bool, int]] = queue.SimpleQueue()
+    """A request has trees to date, or is None to stop early. Their rows are followed by None."""
+    requests: queue.SimpleQueue[tuple[Work, list[Task], Path, bool, int]] = queue.SimpleQueue()
     stop, (stream, replies) = threading.Event(), helper_streams()
 
     def listen() -> None:
@@ -89,13 +102,17 @@ def serve() -> None:
         finally:
             os._exit(0)  # the parent is gone, and a new batch may soon want this folder
 
-    threading.Thread(target=listen, daemon=True).start()
-    while True:
-        work, task, folder, resume, jobs = requests.get()
-        reply: Row | WriteError
-        try:
-            reply = work.date(task, folder, stop.is_set, resume=resume, jobs=jobs)
-        except WriteError as error:
-            reply = error
-        pickle.dump(reply, replies)
+    def reply(message: Row | WriteError | None) -> None:
+        pickle.dump(message, replies)
         replies.flush()
+
+    threading.Thread(target=listen, daemon=True).start()
+    keep_freed_memory()
+    while True:
+        work, tasks, folder, resume, jobs = requests.get()
+        try:
+            for row in date_tasks(work, tasks, folder, stop.is_set, resume=resume, jobs=jobs):
+                reply(row)
+        except WriteError as error:
+            reply(error)
+        reply(None)

@@ -17,7 +17,7 @@ from fastdate.batch.rows import Row, batch_table, read_summary
 from fastdate.batch.runner import running
 from fastdate.batch.shared import Shared, carry_files, check_root_age, check_shared
 from fastdate.batch.species import read_species
-from fastdate.batch.task import FILES, Trees, finished_row
+from fastdate.batch.task import Trees, finished_row
 from fastdate.errors import InputError
 from fastdate.genes.site_table import names_a_table, read_site_table
 from fastdate.genes.sources import find_sources
@@ -28,6 +28,7 @@ from fastdate.output.species import ages_nexus, ages_table
 from fastdate.output.trees import summary_nexus
 from fastdate.prepare.problem import RELATIVE_UNIT
 from fastdate.report.data import ReportData
+from fastdate.result import FILES
 from fastdate.summary.gene_ages import GeneAges, gene_ages
 from fastdate.summary.pooling import load_replicates, pooled_table, pooled_tree
 from fastdate.summary.species_ages import SpeciesAges, pool_on_species
@@ -118,7 +119,8 @@ class Batch:
         self, scheduler: str | None, report: Callable[[Row], None], interrupted: Callable[[], bool]
     ) -> None:
         with ExitStack() as stack:
-            work, todo, resume = Trees(self.shared), deque(self.todo), not self.force
+            work, resume = Trees(self.shared), not self.force
+            todo = deque(work.in_order(self.todo))
             rows = stack.enter_context(
                 running(work, todo, self.folder, interrupted, scheduler=scheduler, resume=resume)
             )

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from fastdate.batch.rows import read_summary
-from fastdate.batch.task import FILES
 from fastdate.errors import InputError
 from fastdate.io.folder import remove, staged, write_text
+from fastdate.result import FILES
 from fastdate.sampler.checkpoint import FILE_NAME
 
 FORMAT_VERSION = 1

@@ -1,30 +1,25 @@
-"""Dating one tree of a batch in a folder of its own."""
+"""The trees of a batch as tasks: which are done already, and how the others are run."""
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from fastdate import result
+import numpy as np
+
 from fastdate.batch.rows import Row, read_summary, summary_row
 from fastdate.batch.shared import Shared
-from fastdate.batch.work import Task
-from fastdate.errors import InputError
+from fastdate.batch.work import Dating
 from fastdate.genes.sources import Source
-from fastdate.io.folder import WriteError, staged
-from fastdate.job import save_progress
 from fastdate.options import Options
+from fastdate.prepare.model import INHERITING, choose_clock
 from fastdate.prepare.problem import RELATIVE_UNIT, Problem
-from fastdate.sampler.checkpoint import Checkpoint
-from fastdate.sampler.identity import resumed
-from fastdate.sampler.run import Hooks, sample
-from fastdate.summary import tree_draws
+from fastdate.sampler.traits import LARGE
+from fastdate.summary.tree_draws import DRAWS_FILE
 
-FILES = result.FILES
-_ESSENTIAL = ("timetree.nexus", "timetree.nwk", "nodes.tsv", tree_draws.DRAWS_FILE)
-_FIRST_SAVE = 10.0  # seconds; most gene trees are done by then, and need no checkpoint
+_ESSENTIAL = ("timetree.nexus", "timetree.nwk", "nodes.tsv", DRAWS_FILE)
+_NULL = 1e-5  # substitutions per site; this only sorts the trees
 
 
 def finished_row(shared: Shared, source: Source, folder: Path) -> Row | None:
@@ -66,10 +61,6 @@ def _row(shared: Shared, source: Source, summary: dict[str, Any]) -> Row:
     return replace(row, sites=sites, sites_from=origin, tree_length=source.outline().length)
 
 
-def failed_row(task: Task, message: str) -> Row:
-    return Row(task.name, "failed", message=message, source=task.place)
-
-
 @dataclass(frozen=True)
 class Trees:
     """The `Work` of a batch."""
@@ -80,79 +71,35 @@ class Trees:
     def options(self) -> Options:
         return self.shared.options
 
-    def date(
-        self,
-        task: Source,
-        folder: Path,
-        interrupted: Callable[[], bool],
-        *,
-        resume: bool,
-        jobs: int,
-    ) -> Row:
+    def begin(self, task: Source, jobs: int) -> Dating:
         shared = replace(self.shared, options=replace(self.options, jobs=jobs))
-
-        def attempt() -> Row:
-            problem, taxa = shared.problem(task)
-            if problem.messages.skipped and problem.scale.relative:
-                problem.messages.warnings.append(
-                    f"No calibration applies to this tree, so its ages are in {RELATIVE_UNIT}. "
-                    "--rate, or a calibration on taxa that it has, would give it a time scale."
-                )
-            record = {"key": shared.key(task), "full": shared.full, "placed": taxa.placed}
-
-            def prepared(*, as_released: bool = False, **_: object) -> Problem:
-                return shared.problem(task, as_released=True)[0] if as_released else problem
-
-            summary = date_in_folder(
-                prepared, folder, interrupted, record, resume=resume, report=shared.report
+        problem, taxa = shared.problem(task)
+        if problem.messages.skipped and problem.scale.relative:
+            problem.messages.warnings.append(
+                f"No calibration applies to this tree, so its ages are in {RELATIVE_UNIT}. "
+                "--rate, or a calibration on taxa that it has, would give it a time scale."
             )
-            return _row(shared, task, summary)
+        record = {"key": shared.key(task), "full": shared.full, "placed": taxa.placed}
 
-        return guarded(task, attempt)
+        def prepared(*, as_released: bool = False, **_: object) -> Problem:
+            return shared.problem(task, as_released=True)[0] if as_released else problem
 
+        return Dating(prepared, record, partial(_row, shared, task), report=shared.report)
 
-def date_in_folder(
-    prepared: Callable[..., Problem],
-    folder: Path,
-    interrupted: Callable[[], bool],
-    record: dict[str, Any],
-    *,
-    resume: bool,
-    report: bool = False,
-    every_draw: bool = False,
-) -> dict[str, Any]:
-    """Returns the summary. `record` has the result's "key", and whether it is to be "full"."""
-    hooks = Hooks(
-        interrupted=interrupted,
-        save=partial(save_progress, folder),
-        first_save=_FIRST_SAVE,
-        ends_early=False,
-    )
-    problem, saved = prepared(), None
-    # There may be no checkpoint, a damaged one, or one of the tree as it was before a change.
-    with suppress(InputError):
-        if resume:
-            found = Checkpoint.load(folder)
-            problem, saved = resumed(prepared, found), found
-    outcome = sample(problem, hooks, saved)
-    dated = result.Result(problem, outcome)
-    with staged(folder, FILES, last="summary.json") as stage:
-        # In summary.json, the record arrives and goes together with the result.
-        dated.summary["batch"] = record
-        dated.write_files(stage, report=report, brief=not record["full"])
-        tree_draws.of_a_batch(problem, outcome.draws, every=every_draw).save(stage)
-    return dated.summary
+    def packed_tips(self, task: Source) -> int:
+        return self._likeness(task)[0]
 
+    def in_order(self, sources: Iterable[Source]) -> list[Source]:
+        """Put trees side by side that are likely to be of one kind."""
+        return sorted(sources, key=self._likeness)
 
-def guarded(task: Task, attempt: Callable[[], Row]) -> Row:
-    """Only a disk that takes no more raises; any other fault is the task's own."""
-    try:
-        return attempt()
-    except WriteError:
-        raise
-    except (InputError, ChildProcessError) as error:
-        return failed_row(task, str(error))
-    except MemoryError:
-        return failed_row(task, "Memory ran out. Give fewer --jobs, or use a larger machine.")
-    except Exception as error:
-        return failed_row(task, f"A fault in fastdate; please report it with the tree: {error!r}")
+    def _likeness(self, source: Source) -> tuple[int, int]:
+        """Return the numbers of tips and of null branches, or zeros for a tree that cannot pack."""
+        options = self.options
+        dated = bool(options.dates or options.dates_from_names)
+        if options.alignment or choose_clock(options, dated=dated) not in INHERITING:
+            return 0, 0
+        tips, _, drawn = source.outline()
+        if drawn is None or len(tips) > LARGE:
+            return 0, 0
+        return len(tips), int(np.sum(np.delete(drawn.length, drawn.tips) < _NULL))

@@ -23,6 +23,7 @@ class Branches:
     age: Floats  # of the node under the branch
     splits: Ints  # the number of inner nodes in the clade under it, which is 0 over a tip
     inner: Floats  # 1, or 0 over a tip
+    row_share: Floats  # the share of the state's rows that come before the middle of its own
     number: Ints  # its own forest index
     lower: Ints  # the forest index of the node under it
     upper: Ints  # and that of the node over it
@@ -63,6 +64,12 @@ class Branches:
 
         return Branches(source, {})
 
+    def of_own_tree(self, values: Floats) -> Floats:
+        """Return for each branch that of its tree, among values by tree."""
+        if len(values) == 1:
+            return values[0]
+        return values.take((self.row_share * len(values)).astype(np.intp))
+
     def read_by(self, function: Callable[["Branches"], object]) -> set[str]:
         """Return the names of the values that a function reads."""
         function(probe := Branches(self.get, {}))
@@ -73,6 +80,7 @@ _FIELDS: dict[str, Callable[[State], AnyArray]] = {
     "age": lambda state: state.age.take(state.lower),
     "splits": lambda state: state.splits.take(state.lower),
     "inner": lambda state: (state.lower % state.age.shape[1] >= state.tip_count).astype(float),
+    "row_share": lambda state: (state.layout.chain[:, None] + 0.5) / len(state.age),
     "number": lambda state: np.arange(state.lower.size).reshape(state.lower.shape),
     "parent": lambda state: state.above.take(state.upper),
     "under_root": lambda state: state.upper == state.layout.root[:, None],

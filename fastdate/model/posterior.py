@@ -14,7 +14,7 @@ from fastdate.model.evidence.base import Evidence, LatentEvidence
 from fastdate.model.limits import Limits
 from fastdate.model.parameters import Parameter
 from fastdate.model.priors import Prior
-from fastdate.model.rows import Array, to_rows
+from fastdate.model.rows import Array, of_own_tree, to_rows
 from fastdate.model.state import State
 from fastdate.model.term import Component, Hyperprior, Term
 from fastdate.model.tree_priors.base import TreePrior
@@ -104,8 +104,13 @@ class Model:
 
     def flipped(self, state: State) -> Bools:
         """Tell where the root edge's own branch leads to its second end, unlike a `Rooting`'s."""
-        tree, own = self.tree, state.lower.take(state.root_branch) - state.layout.first_node
-        return tree.group[own] != tree.group[tree.ends[state.root_edge, 0]]
+        own = state.lower.take(state.root_branch) - state.layout.first_node
+        of_nodes, of_first_ends = self._groups
+        return of_own_tree(of_nodes, own) != of_own_tree(of_first_ends, state.root_edge)
+
+    @cached_property
+    def _groups(self) -> tuple[Ints, Ints]:
+        return self.per_tree(lambda t: t.group), self.per_tree(lambda t: t.group[t.ends[:, 0]])
 
     def log_density(self, state: State) -> Floats:
         return np.sum([term.score(state) for term in self.terms], axis=0)

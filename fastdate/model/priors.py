@@ -24,6 +24,10 @@ class Prior:
     bounds: tuple[float, ...] = ()  # hard or soft: the ages at which the density turns steeply
 
     @property
+    def by_tree(self) -> tuple["Prior", ...]:
+        return (self,)
+
+    @property
     def low(self) -> float:
         return self.density.low
 
@@ -100,6 +104,27 @@ class Prior:
         if not self.proper:
             raise ValueError(f"cannot draw from the improper prior {self.text}")
         return self.quantile(rng.random(size))
+
+
+@dataclass(frozen=True)
+class PackedPrior(Prior):
+    """Packed trees' priors, of one family and support. All but the density is the first one's."""
+
+    others: tuple[Prior, ...] = ()
+
+    @property
+    def by_tree(self) -> tuple[Prior, ...]:
+        return Prior(self.text, self.density, self.bounded_above, self.bounds), *self.others
+
+    @cached_property
+    def _constants(self) -> Floats:
+        return np.array([each.density.constants for each in self.by_tree]).T[..., None]
+
+    def log_density(self, x: Floats) -> Floats:
+        """The values have a row for each chain."""
+        with np.errstate(all="ignore"):
+            by_tree = self.density.kernel(x.reshape(1 + len(self.others), -1), *self._constants)
+            return np.fmax(by_tree, -np.inf).reshape(x.shape)
 
 
 class PriorStack:

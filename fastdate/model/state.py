@@ -1,6 +1,6 @@
 """The unknowns of several chains, side by side in arrays."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from operator import attrgetter
@@ -23,6 +23,7 @@ FIELDS = (
     "revision",
 )
 _fields_of = attrgetter(*FIELDS)
+_NODES = ("lower", "upper", "calibrated_nodes")  # the fields that hold forest indices
 SHAPE = frozenset({"lower", "upper"})
 TIMES = SHAPE | {"age"}
 DISTANCES = frozenset({"distance", "root_offset", "root_edge"})
@@ -96,8 +97,23 @@ class State:
     def copies(self, chain: int, count: int) -> "State":
         """Return so many chains, each like the given one."""
         arrays = {name: values[[chain] * count] for name, values in self.arrays().items()}
-        for name in ("lower", "upper", "calibrated_nodes"):
+        for name in _NODES:
             arrays[name] += self.age.shape[1] * (np.arange(count)[:, None] - chain)
+        return State.from_arrays(arrays)
+
+    @staticmethod
+    def joined(states: Sequence["State"]) -> "State":
+        """Return the chains of equally large states, one after another."""
+        parts, (chains, nodes) = [each.arrays() for each in states], states[0].age.shape
+        arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        for name in _NODES:
+            arrays[name] += chains * nodes * np.arange(len(states)).repeat(chains)[:, None]
+        return State.from_arrays(arrays)
+
+    def part(self, chains: slice) -> "State":
+        arrays = {name: values[chains].copy() for name, values in self.arrays().items()}
+        for name in _NODES:
+            arrays[name] -= chains.start * self.age.shape[1]
         return State.from_arrays(arrays)
 
     def changes_from(self, other: "State") -> Arrays:

@@ -63,6 +63,8 @@ class Component(Term):
     def __init__(self, rough: Magnitudes, priors: Mapping[str, Prior]) -> None:
         """`priors` are those of all its parameters. It may refuse them with an `InputError`."""
         self.rough = rough
+        # These are by tree. Whatever may be packed reads them in the place of `rough`'s own.
+        self.rough_ages, self.rough_rates = np.array([rough.root_age]), np.array([rough.rate])
         self.reads = self.fields | {each.name for each in self.parameters}
 
     def complete(self, branches: Branches, state: State) -> Branches:
@@ -126,7 +128,13 @@ class Hyperprior(Term):
         points = self.prior.quantile(np.array([0.16, 0.5, 0.84]))
         if self.parameter.logarithmic:
             points = np.log(np.maximum(points, 0.01 * self.prior.centre))
-        return float(points[1]), float((2 * 0.9945 / (points[2] - points[0])) ** 2)
+        # Rounding gives the same precision to priors that differ only in their centres.
+        return float(points[1]), float(f"{(2 * 0.9945 / (points[2] - points[0])) ** 2:.9g}")
+
+    @cached_property
+    def centres(self) -> Floats:
+        """These are that mean for each tree."""
+        return np.array([Hyperprior(self.parameter, p).gaussian[0] for p in self.prior.by_tree])
 
     @cached_property
     def slope_coefficients(self) -> list[float]:

@@ -46,6 +46,8 @@ class Move(Learner, ABC):
     form = ""  # what tells it from the others of its class
     # A step that is a sequence of reversible updates makes them in reverse order if this is set.
     backward = False
+    # Whether each of several packed trees gets, to the last digit, the numbers that it gets alone.
+    packs = False
     touches = 0.0  # about how many distances a proposal changes, from which its cost is counted
     longest_step = 15.0  # the greatest log of `step_size`
 
@@ -94,7 +96,7 @@ class Move(Learner, ABC):
         return to_rows(np.exp(self.memory["log_step"]), len(self._tree))
 
     def record(self, accepted: Bools, chain: Ints | None = None) -> Floats:
-        """Count proposals for the summary, and return the share accepted in each tree.
+        """Count proposals for the summary, and return the share accepted in each tree, or NaN.
 
         They have a row for each chain, unless `chain` tells which chain each one is in.
         """
@@ -106,14 +108,19 @@ class Move(Learner, ABC):
             both = accepted.ravel(), np.ones(accepted.size)
             counts = np.column_stack([sum_by(tree.ravel(), each, len(tally)) for each in both])
         tally += counts
-        return counts[:, 0] / np.maximum(counts[:, 1], 1)
+        return counts[:, 0] / np.where(counts[:, 1], counts[:, 1], np.nan)
 
     def tune(self, excess: float | Floats) -> None:
-        """Lengthen the steps where `excess` is positive, ever more gently (Robbins and Monro)."""
+        """Lengthen the steps where `excess` is positive, ever more gently (Robbins and Monro).
+
+        It is NaN for a tree that made no proposal.
+        """
         if self.tuning:
-            memory = self.memory
-            memory["calls"] += 1
-            changed = memory["log_step"] + excess * 2 / (memory["calls"][0] + 3) ** 0.7
+            memory, by_tree = self.memory, np.transpose(excess)
+            idle = np.isnan(by_tree)
+            memory["calls"] += ~idle if idle.ndim == 1 else 1
+            change = np.where(idle, 0, by_tree) * 2 / (memory["calls"] + 3) ** 0.7
+            changed = memory["log_step"] + change.T
             memory["log_step"] = np.minimum(np.maximum(changed, -30), self.longest_step)
 
     def learn(self, state: State) -> None:

@@ -48,6 +48,7 @@ class Levels(Runner):
 
     id = "levels"
     name = "Inherited rates"
+    packs = True
 
     def __init__(self, context: Context, recipe: Recipe = ()) -> None:
         model, tips = context.model, context.model.tree.tip_count
@@ -76,7 +77,7 @@ class Levels(Runner):
     def _expected_length(self, state: State) -> Floats:
         log_rate = np.log(state.scalars["rate"])
         if self.rate_is_wide:
-            log_rate = np.full(len(log_rate), self.model.hyperpriors["rate"].gaussian[0])
+            log_rate[:] = to_rows(self.model.hyperpriors["rate"].centres, len(log_rate))
         return to_rows(self.memory["log_distance"], len(log_rate)) - log_rate
 
     def shown(self, state: State) -> State:

@@ -10,6 +10,7 @@ from numpy.random import Generator
 from fastdate.approximation.context import Context
 from fastdate.arrays import Floats
 from fastdate.model.state import State
+from fastdate.model.streams import begin_move
 from fastdate.moves.base import Move
 
 
@@ -49,6 +50,7 @@ class Runner(Move):
 
     def assemble(self, recipe: Recipe, context: Context) -> None:
         """Make the recipe's moves. A runner with a model of its own calls this with its context."""
+        self.recipe = recipe
         self.steps = [(s, move) for s in recipe if s.turns for move in _instances(s, context)]
         self.moves = list(dict.fromkeys(move for _, move in self.steps))
         self.parts = {"shared": context} | {move.key: move for move in self.moves}
@@ -75,7 +77,10 @@ class Runner(Move):
     ) -> State:
         for move, turns in due[:: -1 if backward else 1]:
             move.backward = backward
-            state = move.repeat(state, turns, rng)
+            begin_move(rng)
+            moved = move.repeat(state, turns, rng)
+            # The next move must not be able to tell whether all of a pack's chains refused.
+            state = state.but() if moved is state else moved
         return state
 
     def step(self, state: State, rng: Generator) -> State:

@@ -1,7 +1,5 @@
 """ConstantDistance for all nodes at once, along the posterior's gradient."""
 
-import math
-
 import numpy as np
 from numpy.random import Generator
 
@@ -11,6 +9,7 @@ from fastdate.approximation.mass import Mass
 from fastdate.arrays import Floats
 from fastdate.model.rows import tree_means
 from fastdate.model.state import State
+from fastdate.model.streams import for_trees
 from fastdate.moves.base import Move, metropolis
 
 _ENERGY_ERROR = 0.4  # as a geometric mean; about three trajectories in four then pass
@@ -37,6 +36,7 @@ class Trajectory(Move):
 
     id = "hamiltonian"
     name = "ConstantDistance (Hamiltonian)"
+    packs = True
     pooled = ("log_step",)
     longest_step = 0
 
@@ -57,38 +57,51 @@ class Trajectory(Move):
         self.most_pairs = int(_MOST_PAIRS * min(max(tree.tip_count / 5000, 1) ** 0.55, 2.2))
 
     def step(self, state: State, rng: Generator) -> State:
+        trees, climbed = self.model.tree_count, state
+        near = np.ones(trees, dtype=bool)
         try:
             coordinates, mass = self.typical.around(state, rng)
             force = mass.force(coordinates.gradient())
-            young = self.tuning and self.typical.memory["seen"][0] <= _CLIMBS
-            if young and np.median(2 * mass.energy(force)) > _FAR * coordinates.start.shape[1]:
-                return self.typical.climbed(*self.typical.around(state))[0]
-        except RuntimeError:  # the other moves carry on
+            if self.tuning and self.typical.memory["seen"][0] <= _CLIMBS:
+                squared = np.median(2 * mass.energy(force).reshape(trees, -1), axis=1)
+                near = ~(squared > _FAR * coordinates.start.shape[1])
+            if not near.all():
+                climbed = self.typical.climbed(*self.typical.around(state))[0]
+        except RuntimeError:
+            if trees > 1:
+                raise  # a pack cannot tell whose mass is singular, so its trees go on alone
             self.record(np.zeros(len(state.age), dtype=bool))
-            return state
+            return state  # the other moves carry on
+        if not near.any():
+            return climbed
+        rng, tried = for_trees(rng, near), near.take(self._tree)
         momentum = mass.momentum(rng)
         log_ratio = mass.energy(momentum) - coordinates.completed(coordinates.start, state)[1]
         x, momentum = self._leapfrog(coordinates, mass, momentum, force, rng)
         proposal, log_jacobian = coordinates.state_at(x)
         log_ratio += log_jacobian - mass.energy(momentum) + self.model.log_ratio(proposal, state)
-        self.record(accepted := metropolis(log_ratio, rng))
+        accepted = metropolis(log_ratio, rng)
+        self.record(accepted[tried], tried.nonzero()[0])
         # The error in energy grows as the square of the step. A large gain says nothing of that.
         excess = np.fmin(np.fmax(0.25 * np.log(_ENERGY_ERROR / np.abs(log_ratio)), -0.6), 0.4)
-        self.tune(tree_means(np.where(log_ratio > 1, 0, excess), self.model.tree_count))
-        return state.accept(proposal, accepted)
+        self.tune(np.where(near, tree_means(np.where(log_ratio > 1, 0, excess), trees), np.nan))
+        return state.accept(proposal, accepted).accept(climbed, ~tried)
 
     def _leapfrog(
         self, coordinates: Coordinates, mass: Mass, momentum: Floats, force: Floats, rng: Generator
     ) -> tuple[Floats, Floats]:
         """Return the end and its momentum. The steps keep volume, and can be retraced."""
-        room = _MOST_STEPS_WITH_CARE * self.step_size.min() / (self.length * np.mean(_TIMES))
+        x, usual = coordinates.start, self.step_size[:, None]
+        room = _MOST_STEPS_WITH_CARE * usual / (self.length * sum(_TIMES) / 2)
         care = 1 if self.tuning else np.clip(room**0.5, 1, self.care)
-        x, usual = coordinates.start, self.step_size[:, None] / care
-        pairs = math.ceil(self.length * care * rng.uniform(*_TIMES) / (2 * usual.min()) - 0.3)
+        usual = usual / care
+        pairs = np.ceil(self.length * care * rng.uniform(*_TIMES) / (2 * usual) - 0.3)
         most = _MOST_PAIRS // 2 if self.gaussian.window == 1 else self.most_pairs
+        steps = 2 * np.minimum(pairs, most)
         # Steps of random size let a chain leave a place that is stiffer than is typical.
         size = usual * np.exp(0.4 - 0.3 * rng.standard_exponential((len(x), 1)) ** 1.5)
-        for step in range(2 * min(pairs, most)):
-            momentum = momentum + size * (_KICKS[step % 2] if step else _KICKS[0] / 2) * force
-            force = mass.force(coordinates.gradient(x := x + size * mass.velocity(momentum)))
+        for step in range(int(steps.max())):
+            stride = size * (step < steps)  # packed trees wait for the one with most steps
+            momentum = momentum + stride * (_KICKS[step % 2] if step else _KICKS[0] / 2) * force
+            force = mass.force(coordinates.gradient(x := x + stride * mass.velocity(momentum)))
         return x, momentum + size * (_KICKS[0] / 2) * force

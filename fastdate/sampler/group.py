@@ -9,13 +9,15 @@ import numpy as np
 from fastdate.approximation.context import Context
 from fastdate.arrays import Arrays, Floats
 from fastdate.model.state import State
+from fastdate.model.streams import Streams
 from fastdate.moves.base import Move
 from fastdate.moves.runner import Runner
 from fastdate.prepare.problem import Problem
-from fastdate.sampler.draws import record
+from fastdate.sampler.chains import Chains
 from fastdate.sampler.recipes import Recipes
 from fastdate.sampler.schemes import scheme
 from fastdate.sampler.start import starting_state
+from fastdate.sampler.traits import Traits
 
 
 def runner_for(problem: Problem, start: State) -> Runner:
@@ -26,52 +28,23 @@ def runner_for(problem: Problem, start: State) -> Runner:
     return Runner(context, Recipes(context).paper() if paper else Recipes(context).default())
 
 
-class Group:
+class Group(Chains):
     """Its numbers depend on the seed and its own number, never on where or when it runs."""
 
     @np.errstate(all="ignore")
     def __init__(self, problem: Problem, seed: int, number: int, root_edges: list[int]) -> None:
-        self.model = problem.model
-        self.rng = np.random.Generator(np.random.SFC64([seed, number]))
-        self.state = starting_state(problem, root_edges, self.rng)
-        if not np.isfinite(self.model.log_density(self.state)).all():
-            bad = [t.name for t in self.model.terms if not np.isfinite(t.score(self.state)).all()]
+        model, self.rng = problem.model, np.random.Generator(np.random.SFC64([seed, number]))
+        state = starting_state(problem, root_edges, self.rng)
+        if not np.isfinite(model.log_density(state)).all():
+            bad = [term.name for term in model.terms if not np.isfinite(term.score(state)).all()]
             raise RuntimeError(f"the starting state is impossible under: {', '.join(bad)}")
-        self.runner = runner_for(problem, self.state)
-        self.learners = {path: learner for path, learner, _ in self.runner.walk(self.state)}
-        self.sweeps = 0
+        super().__init__(runner_for(problem, state), state, self.rng)
         self._layout = self._tuning_layout()
-
-    def _sweep(self) -> None:
-        state = self.runner.step(self.state, self.rng)
-        # Moves that score only their own changes cannot see a distance or a duration round to 0.
-        # No later move could leave such a state, so the chain does not enter it.
-        sound = np.isfinite(self.model.log_density(state))
-        if not sound.all():
-            sound |= ~np.isfinite(self.model.log_density(self.state))  # as an old checkpoint may be
-            state = self.state.accept(state, sound)
-        self.state = state
-        self.sweeps += 1
-
-    def _set_tuning(self, *, tuning: bool) -> None:
-        for learner in self.learners.values():
-            learner.tuning = tuning
-
-    @np.errstate(all="ignore")
-    def warm(self, sweeps: int) -> Floats:
-        """Sweep while tuning. Return (sweeps, chains, k) values that show whether chains agree."""
-        self._set_tuning(tuning=True)
-        watched = []
-        for _ in range(sweeps):
-            self._sweep()
-            state = self.state
-            for _, learner, shown in self.runner.walk(self.state):
-                learner.observe(shown)
-            scalars = [state.scalars[name] for name in self.model.sampled]
-            if not self.model.topology_varies:
-                scalars.append(state.root_edge.astype(float))
-            watched.append([self.model.log_density(state), np.log(state.age[:, -1]), *scalars])
-        return np.array(watched).transpose(0, 2, 1)
+        moves = [each for path, each in self.learners.items() if path and isinstance(each, Move)]
+        self.packs = problem.options.scheme != "paper" and Traits(model).packs
+        self.packs &= all(move.packs for move in moves)
+        if self.packs:  # alone too, so that its numbers do not depend on whether it is packed
+            self.streams = Streams([self.rng], len(root_edges))
 
     def findings(self) -> dict[tuple[str, str], Floats]:
         learners = self.learners.items()
@@ -85,17 +58,6 @@ class Group:
                 self.learners[name].memory[key] = np.mean(values, axis=0)
         for _, learner, shown in self.runner.walk(self.state):
             learner.learn(shown)
-
-    @np.errstate(all="ignore")
-    def sample(self, sweeps: int, done: int, thin: int) -> Arrays:
-        """Sweep with tuning frozen, and record every `thin`-th sweep, counting on from `done`."""
-        self._set_tuning(tuning=False)
-        rows = []
-        for sweep in range(done + 1, done + sweeps + 1):
-            self._sweep()
-            if sweep % thin == 0:
-                rows.append(record(self.model, self.state))
-        return {key: np.array([row[key] for row in rows]) for key in (rows[0] if rows else ())}
 
     def accounts(self) -> list[tuple[str, Floats, float | None]]:
         return list(self.runner.accounts())

@@ -11,10 +11,11 @@ from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, replace
 from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastdate.arrays import Floats
+from fastdate.arrays import Arrays, Floats
 from fastdate.machine import available_cores, one_blas_thread
 from fastdate.model.posterior import Model
 from fastdate.prepare.problem import Problem
@@ -140,34 +141,50 @@ def disagreement(watched: Floats, *, root_is_last: bool) -> Floats:
     return np.where(np.ptp(watched, axis=(1, 2)) > 0, split_rhat(watched), 0)
 
 
+def _side_by_side(parts: list[Arrays]) -> Arrays:
+    return {key: np.concatenate([part[key] for part in parts], axis=1) for key in parts[0]}
+
+
 @one_blas_thread()
 def sample(problem: Problem, hooks: Hooks, resume: Checkpoint | None = None) -> Outcome:
     """With `resume`, the problem is what `identity.continued` made of it."""
-    options = problem.options
-    if resume is None:
-        seed = secrets.randbelow(2**31) if options.seed is None else int(options.seed)
-        position = Position(fingerprint(problem), seed, group_sizes(problem))
-        position.model = model_record(problem)
-    else:
-        position = replace(resume.position)
-    with closing(Workers(len(position.group_sizes), options.jobs or available_cores())) as workers:
-        return _Run(problem, hooks, position, workers, resume).finish()
+    jobs = problem.options.jobs or available_cores()
+    with closing(run := Run(problem, hooks, resume, jobs=jobs)):
+        while stint := run.next_stint():
+            run.sweep(stint)
+        return run.outcome()
 
 
-class _Run:
+class Stint(NamedTuple):
+    """What a run needs next: some sweeps, but no more than it can make before it must decide."""
+
+    warming: bool
+    most: int
+
+
+class Run:
     def __init__(
         self,
         problem: Problem,
         hooks: Hooks,
-        position: Position,
-        workers: Workers,
         resume: Checkpoint | None,
+        *,
+        jobs: int,
+        clock: Callable[[], float] | None = None,
     ) -> None:
-        self.problem, self.hooks, self.at, self.workers = problem, hooks, position, workers
+        if resume is None:
+            given = problem.options.seed
+            seed = secrets.randbelow(2**31) if given is None else int(given)
+            position = Position(fingerprint(problem), seed, group_sizes(problem))
+            position.model = model_record(problem)
+        else:
+            position = replace(resume.position)
+        self.problem, self.hooks, self.at = problem, hooks, position
+        self.clock = clock or time.monotonic
         self.wanted, self.chains = problem.options.ess, sum(position.group_sizes)
-        self.began = time.monotonic()
+        self.began = self.clock()
         self.deadline = self.began + (problem.options.max_time or math.inf)
-        self.next_save = time.monotonic() + (_SAVE_EVERY if resume else hooks.first_save)
+        self.next_save = self.began + (_SAVE_EVERY if resume else hooks.first_save)
         self.first_check = max(math.ceil(3 * self.wanted / self.chains), _LEAST_SWEEPS)
         self.patience = _PATIENCE * max(self.wanted, 50) / self.chains  # in sweeps
         # The paper's operators learn only their step sizes, which more warm-up would not improve.
@@ -180,6 +197,20 @@ class _Run:
         # Only version 0.1.0 saved a check that was due as such; see `_checkpoint`.
         self.released = position.warm and position.sweeps == position.next_check
 
+        self.stopped: str | None = None
+        self.hopeless: str | None = None
+        self.workers = Workers(len(position.group_sizes), jobs)
+        try:
+            self._start(resume)
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self.workers.close()
+
+    def _start(self, resume: Checkpoint | None) -> None:
+        problem, position, workers = self.problem, self.at, self.workers
         edges = iter(starting_edges(problem, self.chains))
         workers.each(
             "create",
@@ -200,33 +231,62 @@ class _Run:
         else:
             position.next_check = self.first_check
 
-    def finish(self) -> Outcome:
-        stopped = hopeless = None
-        while True:
-            if self.at.warm and self.at.sweeps >= self.at.next_check:
-                if self._converged():
-                    break
-                if hopeless := self._stuck():
-                    stopped = f"its chains are stuck apart: they disagree on {hopeless}"
-                elif self.at.sweeps > self.patience:
-                    assert self.diagnosis is not None
-                    stopped, hopeless = "it mixes too slowly", self.diagnosis.slowest
-                elif self._warmed_too_little():
-                    self._warm_again()
-            if self.hooks.interrupted():
-                stopped = "it was interrupted"
-            elif time.monotonic() > self.deadline:
-                stopped = "it reached --max-time"
-            if stopped:
-                break
-            if self.at.untuned:
-                self.at.untuned, self.at.warm, self.at.window, self.watched = False, False, 0, []
-            self._warm_up() if not self.at.warm else self._sample()
-            self._report()
-            if self.hooks.save and (began := time.monotonic()) > self.next_save:
-                self.hooks.save(self._checkpoint())
-                self.next_save = began + max(_SAVE_EVERY, 50 * (time.monotonic() - began))
+    def next_stint(self) -> Stint | None:
+        """Make the check that may be due. None means that the run is over."""
+        at = self.at
+        if at.warm and at.sweeps >= at.next_check:
+            if self._converged():
+                return None
+            if hopeless := self._stuck():
+                self.stopped = f"its chains are stuck apart: they disagree on {hopeless}"
+                self.hopeless = hopeless
+            elif at.sweeps > self.patience:
+                assert self.diagnosis is not None
+                self.stopped, self.hopeless = "it mixes too slowly", self.diagnosis.slowest
+            elif self._warmed_too_little():
+                self._warm_again()
+        if self.hooks.interrupted():
+            self.stopped = "it was interrupted"
+        elif self.clock() > self.deadline:
+            self.stopped = "it reached --max-time"
+        if self.stopped:
+            return None
+        if at.untuned:
+            at.untuned, at.warm, at.window, self.watched = False, False, 0, []
+        if not at.warm:
+            return Stint(True, self._window() - sum(map(len, self.watched)))
+        if self.draws.count == self.draws.capacity and not self.problem.model.free_topology:
+            self._keep_enough_draws()
+        return Stint(False, min(at.next_check, self.draws.make_room()) - at.sweeps)
 
+    def sweep(self, stint: Stint) -> None:
+        """Make as much of the stint as fits in a slice of time."""
+        began, seconds = time.monotonic(), np.clip((self.clock() - self.began) / 20, *_SLICE)
+        sweeps = min(stint.most, max(1, int(seconds / self.pace))) if self.pace else 1
+        if stint.warming:
+            parts = self.workers.all("warm", sweeps)
+        else:
+            parts = self.workers.all("sample", sweeps, self.at.sweeps, self.draws.thin)
+        self.pace = (time.monotonic() - began + 1e-6) / sweeps
+        self.take(sweeps, parts)
+
+    def take(self, sweeps: int, parts: list[Any]) -> None:
+        """Take what each group has returned from so many sweeps of the stint."""
+        if self.at.warm:
+            self.draws.add(_side_by_side(parts))
+            self.at.sweeps += sweeps
+        else:
+            self.watched.append(np.hstack(parts))
+            if sum(map(len, self.watched)) >= self._window():
+                self._end_window()
+        self._report()
+        if self.hooks.save and (now := self.clock()) > self.next_save:
+            began = time.monotonic()
+            self.hooks.save(self._checkpoint())
+            self.next_save = now + max(_SAVE_EVERY, 50 * (time.monotonic() - began))
+
+    def outcome(self) -> Outcome:
+        stopped = self.stopped
         checkpoint, draws = self._checkpoint(), self.draws
         if stopped:
             draws, diagnosis, stopped = self._cut_short(stopped)
@@ -237,7 +297,7 @@ class _Run:
         totals: dict[str, Floats] = {}
         for name, tally, weight in chain(*self.workers.all("accounts")):
             totals[name] = totals.get(name, 0) + np.append(tally, (weight or 0, weight is not None))
-        return Outcome(draws, diagnosis, stopped, totals, checkpoint, hopeless)
+        return Outcome(draws, diagnosis, stopped, totals, checkpoint, self.hopeless)
 
     def _cut_short(self, why: str) -> tuple[Draws, Diagnosis, str | None]:
         """A run that was stopped between two checks may meet the rule all the same.
@@ -247,7 +307,7 @@ class _Run:
         if self.draws.count < LEAST_DRAWS:
             # These draws come after the checkpoint, so a resumed run does not see them.
             draws = Draws(self.problem.model, LEAST_DRAWS)
-            self._draw(draws, LEAST_DRAWS, 0)
+            draws.add(_side_by_side(self.workers.all("sample", LEAST_DRAWS, 0, 1)))
             why += " before warm-up was over, so the numbers are only provisional"
             return draws, diagnose(draws, self.wanted), why
         diagnosis = diagnose(self.draws, self.wanted)
@@ -257,25 +317,13 @@ class _Run:
             return self.draws, diagnosis, f"{why} before its chains were long enough to judge"
         return self.draws, diagnosis, None if self.hooks.ends_early else f"{why} between two checks"
 
-    def _slice(self, most: int, work: Callable[[int], None]) -> int:
-        began = time.monotonic()
-        seconds = np.clip((began - self.began) / 20, *_SLICE)
-        sweeps = min(most, max(1, int(seconds / self.pace))) if self.pace else 1
-        work(sweeps)
-        self.pace = (time.monotonic() - began + 1e-6) / sweeps
-        return sweeps
+    def _window(self) -> int:
+        """Return the length of the present window of warm-up."""
+        length = self.windows[self.at.window]
+        return math.ceil(_LIGHT_WINDOW * length) if _warms_quickly(self.problem.model) else length
 
-    def _warm_up(self) -> None:
-        at, length = self.at, self.windows[self.at.window]
-        if _warms_quickly(self.problem.model):
-            length = math.ceil(_LIGHT_WINDOW * length)
-        self._slice(
-            length - sum(map(len, self.watched)),
-            lambda sweeps: self.watched.append(np.hstack(self.workers.all("warm", sweeps))),
-        )
-        watched = np.concatenate(self.watched).T
-        if watched.shape[-1] < length:
-            return
+    def _end_window(self) -> None:
+        at, length, watched = self.at, self._window(), np.concatenate(self.watched).T
         self.workers.all("learn", self.workers.all("findings"))
         self.watched = []
         at.window, at.warm_up = at.window + 1, at.warm_up + length
@@ -285,16 +333,6 @@ class _Run:
         self.unsettled = "" if settled else highest(dict(zip(names, rhat, strict=False)))
         least = _LEAST_WINDOWS - Traits(self.problem.model).by_trajectory  # its sweeps go further
         at.warm = bool(at.window == len(self.windows) or (at.window >= least and settled))
-
-    def _draw(self, draws: Draws, sweeps: int, done: int) -> None:
-        parts = self.workers.all("sample", sweeps, done, draws.thin)
-        draws.add({key: np.concatenate([part[key] for part in parts], axis=1) for key in parts[0]})
-
-    def _sample(self) -> None:
-        if self.draws.count == self.draws.capacity and not self.problem.model.free_topology:
-            self._keep_enough_draws()
-        at, until = self.at, min(self.at.next_check, self.draws.make_room())
-        at.sweeps += self._slice(until - at.sweeps, lambda n: self._draw(self.draws, n, at.sweeps))
 
     def _keep_enough_draws(self) -> None:
         """Enlarge a full store if thinning would leave too few draws with the likeliest root."""
@@ -356,7 +394,7 @@ class _Run:
         self.hooks.report(Progress(not at.warm, sweeps, ess, fraction, left, self._advice(left)))
 
     def _advice(self, seconds_left: float | None) -> str:
-        if time.monotonic() - self.began < _SLOW:
+        if self.clock() - self.began < _SLOW:
             return ""
         if not self.at.warm and self.unsettled and self.at.window >= _LEAST_WINDOWS:
             return advice.slow_warm_up(self.unsettled, self.problem.model)

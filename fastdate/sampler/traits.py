@@ -9,7 +9,7 @@ from fastdate.model.posterior import Model
 from fastdate.model.tree_priors.coalescent import Coalescent
 from fastdate.model.tree_priors.flexible import SCALARS, Flexible
 
-_LARGE = 250  # tips, from which arithmetic costs more than numpy's overhead
+LARGE = 250  # tips, from which arithmetic costs more than numpy's overhead
 _TINY = 20  # tips, under which a trajectory costs more than the cheap moves that can replace it
 _FEW, _MANY = 2, 50  # substitutions: a branch is nearly null, or known better than by any clock
 
@@ -17,7 +17,7 @@ _FEW, _MANY = 2, 50  # substitutions: a branch is nearly null, or known better t
 class Traits:
     def __init__(self, model: Model) -> None:
         self.model, self.tips = model, model.tree.tip_count
-        self.large, self.tiny = self.tips > _LARGE, self.tips < _TINY
+        self.large, self.tiny = self.tips > LARGE, self.tips < _TINY
         self.levels = isinstance(model.clock, LevelClock)
         self.aligned = model.evidence.kind == "alignment"
 
@@ -36,6 +36,11 @@ class Traits:
         model = self.model
         flexible = isinstance(model.tree_prior, Flexible) and set(SCALARS) <= set(model.sampled)
         return self.levels and flexible and model.evidence.kind in ("counts", "exact")
+
+    @property
+    def packs(self) -> bool:
+        """Whether `fastdate.model.packing` serves the model, and there is overhead to be saved."""
+        return self.whitened and not (self.large or self.model.limits.serial)
 
     def _share_under(self, count: float) -> float:
         if self.model.evidence.poisson:

@@ -128,6 +128,10 @@ class Workers:
         for _ in range(self.jobs - 1):
             self._helpers.append(_Fork(self._helpers) if _may_fork() else start_helper(__name__))
 
+    @property
+    def local_groups(self) -> list[Group]:
+        return self._host.groups
+
     def all(self, method: str, *arguments: Any) -> list[Any]:
         return self.each(method, [arguments] * self.groups)
 

@@ -13,7 +13,6 @@ from fastdate.arrays import Floats
 from fastdate.batch.record import FORMAT_VERSION, clear_runs, earlier_record, was_being_cleared
 from fastdate.batch.rows import Row
 from fastdate.batch.runner import running
-from fastdate.batch.task import FILES
 from fastdate.errors import InputError
 from fastdate.genes.reading import Progress
 from fastdate.io.folder import check_writable, staged, write_text
@@ -22,6 +21,7 @@ from fastdate.prepare.hard_bounds import straddling
 from fastdate.prepare.problem import Problem, preparer
 from fastdate.prepare.varied import node_calibrations
 from fastdate.report.files import refuse_edited
+from fastdate.result import FILES
 from fastdate.sampler.checkpoint import Checkpoint
 from fastdate.sampler.identity import fingerprint, resumed
 from fastdate.sensitivity import variants

@@ -1,12 +1,12 @@
 """Dating one variant in a folder of its own."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from fastdate.batch.rows import Row, read_summary, summary_row
-from fastdate.batch.task import date_in_folder, guarded
+from fastdate.batch.work import Dating
 from fastdate.options import Options
 from fastdate.prepare.problem import Problem
 from fastdate.report.files import DATA
@@ -25,24 +25,15 @@ class Variants:
     def options(self) -> Options:
         return self.problem.options
 
-    def date(
-        self,
-        task: Variant,
-        folder: Path,
-        interrupted: Callable[[], bool],
-        *,
-        resume: bool,
-        jobs: int,
-    ) -> Row:
-        def attempt() -> Row:
-            problem = task.problem(replace(self.problem, options=replace(self.options, jobs=jobs)))
-            record = {"key": self.key, "full": task.kind == "as asked"}
-            summary = date_in_folder(
-                lambda **_: problem, folder, interrupted, record, resume=resume, every_draw=True
-            )
-            return summary_row(task.name, task.place, summary)
+    def begin(self, task: Variant, jobs: int) -> Dating:
+        problem = task.problem(replace(self.problem, options=replace(self.options, jobs=jobs)))
+        record = {"key": self.key, "full": task.kind == "as asked"}
+        row = partial(summary_row, task.name, task.place)
+        return Dating(lambda **_: problem, record, row, every_draw=True)
 
-        return guarded(task, attempt)
+    def packed_tips(self, task: Variant) -> int:
+        """Variants differ in their models or calibrations, so no two could share a pack."""
+        return 0
 
     def finished(self, variant: Variant, folder: Path) -> Row | None:
         """The row of an earlier run that needs no more work."""

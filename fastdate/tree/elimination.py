@@ -31,12 +31,14 @@ class Order:
     rounds: list[Round]
     places: int  # how many
     slots: int
+    none: slice  # among the places
 
     @staticmethod
-    def of(ends: Ints, free: Bools) -> "Order":
+    def of(ends: Ints, free: Bools, parts: int = 1) -> "Order":
+        """Each of so many equal parts of the forest is ordered as it would be alone."""
         size, made, count = len(free), len(ends), np.count_nonzero(free)
         edge = np.flatnonzero(free[ends].all(axis=1))
-        (a, b), left, scramble = ends[edge].T, free.copy(), scrambled(size)
+        (a, b), left, scramble = ends[edge].T, free.copy(), np.tile(scrambled(size // parts), parts)
         place, slot = np.full(size + 1, count), np.full(made + count, 2 * count)
         found, done = [], 0
         while done < count:
@@ -60,28 +62,30 @@ class Order:
             edge = np.concatenate([edge[stays], bridges[joins]])
             left[nodes] = False
         rounds = [Round(at, _times(at, 2), place[near], slot[new]) for at, near, new in found]
-        return Order(place[:-1], slot[: len(ends)], rounds, int(count) + 1, 2 * int(count) + 1)
+        none = slice(done, done + 1)
+        return Order(place[:-1], slot[: len(ends)], rounds, done + 1, 2 * done + 1, none)
 
     def after(self, neighbours: Ints, bridges: Ints) -> "Order":
         """With a first round of further nodes, which get the next places and slots."""
         places = slice(self.places, self.places + len(bridges))
         slots = slice(self.slots, self.slots + 2 * len(bridges))
         rounds = [Round(places, slots, neighbours, bridges), *self.rounds]
-        return Order(self.place, self.slot, rounds, places.stop, slots.stop)
+        return Order(self.place, self.slot, rounds, places.stop, slots.stop, self.none)
 
     def tiled(self, copies: int) -> "Order":
         """For so many copies of the forest. Copy c has i x copies + c for each place or slot i."""
         copy = np.arange(copies)
         rounds = [
             Round(
-                _times(places, copies),
-                _times(slots, copies),
+                _times(nodes, copies),
+                _times(edges, copies),
                 (copies * neighbours[..., None] + copy).reshape(2, -1),
                 (copies * bridges[:, None] + copy).ravel(),
             )
-            for places, slots, neighbours, bridges in self.rounds
+            for nodes, edges, neighbours, bridges in self.rounds
         ]
-        return Order(self.place, self.slot, rounds, self.places * copies, self.slots * copies)
+        places, slots, none = self.places * copies, self.slots * copies, _times(self.none, copies)
+        return Order(self.place, self.slot, rounds, places, slots, none)
 
 
 def _times(part: slice, factor: int) -> slice:
@@ -107,6 +111,7 @@ class Factors:
         """Each node's force once it has been handed on to those that are eliminated later."""
         for step, follows in zip(self.order.rounds, self.follows, strict=True):
             np.add.at(force, step.neighbours.ravel(), (follows * force[step.places]).ravel())
+        force[self.order.none] = 0  # all trees share that place, and one may have left NaN there
         return force
 
     def settled(self, passed: Floats) -> Floats:
@@ -141,12 +146,14 @@ class Factors:
 class Elimination:
     """Least squares: edges of the given stiffness join `ends`; `anchor` ties nodes to points."""
 
-    def __init__(self, ends: Ints, stiffness: Floats, anchor: Floats, free: Bools) -> None:
+    def __init__(
+        self, ends: Ints, stiffness: Floats, anchor: Floats, free: Bools, parts: int = 1
+    ) -> None:
         self.size = size = len(free)
         self.ends, self.stiffness, self.anchor, self.free = ends, stiffness, anchor, free
         a, b = ends.T
         self.diagonal = anchor + sum_by(a, stiffness, size) + sum_by(b, stiffness, size)
-        self.order = order = Order.of(ends, free)
+        self.order = order = Order.of(ends, free, parts)
         tie = np.zeros(order.slots)
         tie[order.slot] = stiffness
         self.factors = Factors(order, tie, self._placed(anchor + self._from_fixed(np.ones(size))))

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from fastdate.model.clocks.mixed import MixedClock
+from fastdate.model.clocks import levels
 from fastdate.model.state import State
 
 from support.harness import LIMIT, failures, inner_moves, noticed, without_factor, worst_shift
@@ -95,7 +95,7 @@ def test_a_branch_too_short_for_its_levels_step_is_never_entered(monkeypatch, na
     move, state, _ = named("mixed", name)
     least = state.duration.min(axis=1)
     limit = np.quantile(least, 0.3)
-    monkeypatch.setattr(MixedClock, "least_duration", limit)
+    monkeypatch.setattr(levels, "_LEAST_DURATION", limit / move.model.clock.rough.root_age)
     after = move.step(State.from_arrays(state.arrays()), np.random.default_rng(0))
     assert (after.age != state.age).any()
     assert (after.duration.min(axis=1)[least > limit] > limit).all()

@@ -61,13 +61,18 @@ def test_changes_of_one_round_stay_clear_of_each_other_and_of_calibrations():
     [move] = [each for each in levels["Inherited rates"].moves if each.name == NAME]
     state = levels["Inherited rates"].shown(state)
     work = reshape.Polytomies(move.model, state, move.polytomy, rng)
+    work.restrict(np.ones(8, dtype=bool))
+
+    def rewind(seed):
+        rng.bit_generator.state = np.random.default_rng(seed).bit_generator.state
+
     accepted = []
     for seed in range(40):
-        work.rng = np.random.default_rng(seed)
+        rewind(seed)
         chosen = work._matching()
-        work.rng = np.random.default_rng(seed)
+        rewind(seed)
         accepted += work.rotate().tolist()
-        work.rng = np.random.default_rng(seed)
+        rewind(seed)
         assert np.array_equal(work._matching(), chosen)  # so the way back is as likely
         work.trade()
     assert sum(accepted) > 400

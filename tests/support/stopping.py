@@ -15,8 +15,8 @@ from click.testing import CliRunner
 
 from fastdate.cli import main
 from fastdate.moves import trajectory
-from fastdate.sampler import convergence, run
-from fastdate.sampler.group import Group
+from fastdate.sampler import convergence, run, together
+from fastdate.sampler.chains import Chains
 from fastdate.summary import verdict
 
 SWEEP = 1 / 16  # seconds on the clock that the sampler sees
@@ -47,7 +47,7 @@ def shorten(patch):
 @contextmanager
 def sweep_clock(at=None, action=None):
     """The sampler's clock follows the sweeps of this process; `action` is called in sweep `at`."""
-    clock, sweep = SimpleNamespace(sweeps=0), Group._sweep
+    clock, sweep = SimpleNamespace(sweeps=0), Chains._sweep
     clock.monotonic = lambda: clock.sweeps * SWEEP
 
     def counted(group):
@@ -57,8 +57,9 @@ def sweep_clock(at=None, action=None):
             action()
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Group, "_sweep", counted)
+        patch.setattr(Chains, "_sweep", counted)
         patch.setattr(run, "time", clock)
+        patch.setattr(together, "time", clock)
         yield clock
 
 

@@ -57,7 +57,7 @@ class Setting:
         rescales = self.whole and "sigma_inherited" in model.sampled
         self.rescales = rescales and not self.frees_root
         self.keeps_length = rescales or self.frees_root
-        self.length = self.clock.rough.root_age * model.tree.tip_count**0.7  # any constant will do
+        self.length = self.clock.rough_ages[:, None] * model.tree.tip_count**0.7  # any will do
 
     def speed(self, branches: Branches) -> Floats:
         """Return by how much each branch's place in the rooted topology shortens it."""

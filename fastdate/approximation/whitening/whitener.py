@@ -9,6 +9,7 @@ from fastdate.approximation.typical_tree import TypicalTree
 from fastdate.approximation.whitening.expansion import Expansion, Frame, Holds, Setting
 from fastdate.approximation.whitening.map import SIGMAS, Point, Whitening
 from fastdate.model.branches import branches_of
+from fastdate.model.rows import to_rows
 from fastdate.model.state import State
 
 _SHRINKAGE = 0.25
@@ -37,7 +38,7 @@ class Whitener(Learner):
         if self._left and self._left[0] is state:
             return self._left[1:]
         setting, length = self.setting, state.duration.sum(axis=1, keepdims=True)
-        unit = length / setting.length if setting.rescales else np.ones(length.shape)
+        unit = length / (to_rows(setting.length, len(length)) if setting.rescales else length)
         frame = Frame(setting, state, length / unit if setting.keeps_length else state.age[:, -1:])
         sigmas = np.column_stack([state.scalars[name] for name in SIGMAS])
         sigmas[:, 1:] *= np.sqrt(unit)

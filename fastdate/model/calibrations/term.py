@@ -1,5 +1,6 @@
 """The calibrations as a factor of the posterior."""
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from fastdate.arrays import Floats, Ints
 from fastdate.model.calibrations.calibration import Calibration
 from fastdate.model.priors import PriorStack
+from fastdate.model.rows import to_rows
 from fastdate.model.state import State
 from fastdate.model.term import Term
 from fastdate.tree.rooted import common_ancestors
@@ -35,11 +37,20 @@ class Calibrations(Term):
         self.pinned = np.empty(0, dtype=np.intp)  # the node of each fixed age, set by `pin`
         self.stem = np.array([item.stem for item in items], dtype=bool)
         sets = [item.tips or (2 * tip_count - 2,) for item in items]
-        self._members = np.array([node for nodes in sets for node in nodes], dtype=np.intp)
+        self._members = np.array([[node for nodes in sets for node in nodes]], dtype=np.intp)
         self._starts = np.cumsum([0, *map(len, sets)])[:-1]
 
     def __len__(self) -> int:
         return len(self.items)
+
+    def packed(self, others: Sequence["Calibrations"]) -> "Calibrations":
+        """Return these and other trees' as one factor. They may differ in their tips alone."""
+        sets = [np.split(each._members[0], each._starts[1:]) for each in (self, *others)]
+        sizes = np.max([[*map(len, own)] for own in sets], axis=0)
+        packed = copy.copy(self)
+        packed._members = np.array([np.concatenate([*map(np.resize, own, sizes)]) for own in sets])
+        packed._starts = (sizes.cumsum() - sizes)[: len(self)]
+        return packed
 
     def pin(self, calibrated_nodes: Ints) -> None:
         self.pinned = calibrated_nodes[self.fixed]
@@ -51,7 +62,9 @@ class Calibrations(Term):
 
     def crowns(self, parent: Ints, first_node: Ints | None = None) -> Ints:
         """Return the common ancestors themselves, even for stems."""
-        members = self._members if first_node is None else self._members + first_node[:, None]
+        members = self._members[0]
+        if first_node is not None:
+            members = to_rows(self._members, len(first_node)) + first_node[:, None]
         return common_ancestors(parent, members, self._starts) if self.items else members
 
     def follow(self, state: State) -> State:

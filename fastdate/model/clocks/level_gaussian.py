@@ -11,12 +11,12 @@ from fastdate.model.state import State
 from fastdate.tree.elimination import Factors, Order
 
 
-def inner_order(state: State) -> Order:
+def inner_order(state: State, trees: int) -> Order:
     """Return an order in which to eliminate the inner nodes of the unrooted trees."""
     ends = (state.ends() + state.layout.first_node[:, None, None]).reshape(-1, 2)
     free = np.ones(state.age.shape, dtype=bool)
     free[:, : state.tip_count] = free[:, -1] = False
-    return Order.of(ends, free.ravel())
+    return Order.of(ends, free.ravel(), trees)
 
 
 class Sparsity(NamedTuple):
@@ -106,8 +106,9 @@ class LevelGaussian:
         return pull, 0.5 * (walk * step * step + self.hidden * pull * pull - explained), explained
 
     def _drawn(self, rng: Generator) -> Floats:
-        noise = np.sqrt(self.factors.pivot) * rng.standard_normal(len(self.force))
-        return self.factors.settled(self.force + noise)
+        nodes, noise = self.sparsity.nodes, np.zeros(len(self.force))
+        noise[nodes] = rng.standard_normal(nodes.shape)
+        return self.factors.settled(self.force + np.sqrt(self.factors.pivot) * noise)
 
     def draw_inner(self, rng: Generator) -> Floats:
         """Draw the levels of the inner nodes alone, as (chains, inner nodes)."""

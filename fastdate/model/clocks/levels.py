@@ -47,10 +47,6 @@ class LevelClock(Clock):
     def step_slopes(self, branches: Branches) -> dict[str, float]:
         """Return the derivatives of the logarithm of `step_variance`."""
 
-    @property
-    def least_duration(self) -> float:
-        return _LEAST_DURATION * self.rough.root_age
-
     def complete(self, branches: Branches, state: State) -> Branches:
         levels = state.scalars[LEVELS]
         lower, upper = levels.take(branches.lower), levels.take(branches.upper)
@@ -64,7 +60,8 @@ class LevelClock(Clock):
     def terms(self, branches: Branches) -> Floats:
         own = log_normal(branches.log_rate - self._centre(branches), self.own_variance(branches))
         terms = own + log_normal(branches.step, self.step_variance(branches))
-        return np.where(branches.duration > self.least_duration, terms, -np.inf)
+        least = _LEAST_DURATION * branches.of_own_tree(self.rough_ages)
+        return np.where(branches.duration > least, terms, -np.inf)
 
     def terms_without_tips(self, branches: Branches) -> Floats:
         """Return the terms with the tips' levels integrated out, and with no `rate` and no Z.
@@ -109,4 +106,5 @@ def _end_weights(tips: int) -> Floats:
 
 
 def log_z(levels: Floats) -> Floats:
-    return np.log(np.exp(levels) @ _end_weights((levels.shape[-1] + 1) // 2))
+    """A matrix product would round a row by its place among the others."""
+    return np.log(np.vecdot(np.exp(levels), _end_weights((levels.shape[-1] + 1) // 2)))

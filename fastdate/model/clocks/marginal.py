@@ -11,6 +11,7 @@ from fastdate.model.clocks.base import Clock, log_distances
 from fastdate.model.clocks.level_gaussian import LevelGaussian, Sparsity, inner_order
 from fastdate.model.clocks.levels import LevelClock
 from fastdate.model.parameters import Parameter
+from fastdate.model.rows import to_rows
 from fastdate.model.state import RATES, State
 from fastdate.model.term import Change, Curvature, Slopes
 from fastdate.model.tree_priors.base import tree_length
@@ -38,6 +39,7 @@ class MarginalClock(Clock):
         """`follows_time` tells whether the inherited sigma is rescaled along with the ages."""
         self.clock, self.length_sd, self.follows_time = clock, length_sd, follows_time
         super().__init__(clock.rough, {})
+        self.rough_ages, self.rough_rates = clock.rough_ages, clock.rough_rates
         # The inherited sigma trades off with the depth of a large clade.
         self.tied_to_ages = ("sigma_inherited", *(n for n in clock.tied_to_ages if n != "rate"))
         self._topology = b""
@@ -50,7 +52,7 @@ class MarginalClock(Clock):
     def complete(self, branches: Branches, state: State) -> Branches:
         if self._rooted[0] is not state.lower or self._rooted[1] is not state.upper:
             if self._topology != (topology := state.topology()):
-                self._topology, self._order = topology, inner_order(state)
+                self._topology, self._order = topology, inner_order(state, len(self.rough_ages))
             self._rooted = state.lower, state.upper
             self._sparsity = Sparsity.of(state, self._order)
         return branches.but(sparsity=self._sparsity.take(branches.number))
@@ -111,7 +113,8 @@ class MarginalClock(Clock):
     def spread(self, state: State) -> Floats:
         inherited = state.scalars["sigma_inherited"] ** 2
         if self.follows_time:  # a move that rescales time must leave the spread as it is
-            inherited = inherited * self.rough.rate / state.scalars["rate"]
+            inherited = inherited * to_rows(self.rough_rates, len(inherited))
+            inherited /= state.scalars["rate"]
         return np.sqrt(state.scalars["sigma"] ** 2 + _NEIGHBOURS * inherited)
 
     def simulate(

@@ -41,7 +41,8 @@ class MixedClock(LevelClock):
         return branches.sigma**2
 
     def step_variance(self, branches: Branches) -> Floats:
-        return branches.sigma_inherited**2 / self.rough.root_age * branches.duration
+        root_age = branches.of_own_tree(self.rough_ages)
+        return branches.sigma_inherited**2 / root_age * branches.duration
 
     def step_slopes(self, branches: Branches) -> dict[str, float]:
         return {"duration": 1, "sigma_inherited": 2}

@@ -96,7 +96,6 @@ class Flexible(BranchPrior):
         share = np.linspace(0, 1, rough.tips) ** max(4, rough.tips / _OUTGROUP_TIPS)
         self._stem_chance = _STEM_CHANCE + _INGROUP_CHANCE * share  # by the clade's splits
         self._oldest_tip = max(rough.tip_ages, default=0.0)
-        self._log_height = math.log(max(rough.root_age - self._oldest_tip, 0.1 * rough.root_age))
 
     def complete(self, branches: Branches, state: State) -> Branches:
         def oldest_tips(state: State) -> Floats:
@@ -120,9 +119,14 @@ class Flexible(BranchPrior):
         gaps = self.gaps(nodes)
         return np.log((gaps.as_usual + gaps.as_stem) * (1 + gaps.gap) / gaps.height)
 
+    def _log_height(self, root: Branches) -> Floats:
+        """Return that of the rough root, above the oldest tip."""
+        heights = np.maximum(self.rough_ages - self._oldest_tip, 0.1 * self.rough_ages)
+        return root.of_own_tree(np.log(heights))
+
     def root_term(self, root: Branches) -> Floats:
         log_height = np.log(root.age - self._oldest_tip)
-        return -0.5 * ((log_height - self._log_height) / _ROOT_LOG_SD) ** 2 - log_height
+        return -0.5 * ((log_height - self._log_height(root)) / _ROOT_LOG_SD) ** 2 - log_height
 
     def slopes(self, nodes: Branches) -> Slopes:
         gaps = self.gaps(nodes)
@@ -140,7 +144,7 @@ class Flexible(BranchPrior):
 
     def root_slopes(self, root: Branches) -> Slopes:
         height = root.age - self._oldest_tip
-        return {"age": ((self._log_height - np.log(height)) / _ROOT_LOG_SD**2 - 1) / height}
+        return {"age": ((self._log_height(root) - np.log(height)) / _ROOT_LOG_SD**2 - 1) / height}
 
     def curvature(self, nodes: Branches, age: Floats) -> Curvature:
         usual = 0.2 + 0.8 / np.sqrt(nodes.splits)  # a large clade's gap has two wide parts
@@ -153,7 +157,7 @@ class Flexible(BranchPrior):
         return [score, [Change("gap_scale", math.sqrt(_INFORMATION[1] * weight.shape[1]))]]
 
     def time_unit(self, state: State) -> Floats:
-        return np.full(len(state.age), self.rough.root_age)
+        return self.rough_ages.repeat(len(state.age) // len(self.rough_ages))
 
     def derived(self, values: Mapping[str, Floats]) -> dict[str, Floats]:
         """Return the Yule rate that each tree implies."""

@@ -7,6 +7,7 @@ from fastdate.approximation.context import Context
 from fastdate.approximation.sweep_plan import SweepPlan
 from fastdate.arrays import Bools, Floats, sum_by
 from fastdate.model.state import State
+from fastdate.model.streams import for_entries
 from fastdate.moves.ages.update import AgeUpdate
 from fastdate.moves.base import BEST_STEP, TARGET_ACCEPTANCE, Move, bactrian
 
@@ -27,6 +28,7 @@ class BlockConstantDistance(Move):
 
     id = "block_constant_distance"
     name = "ConstantDistance"
+    packs = True
     pooled = ("log_step", "window")
     longest_step = 4
 
@@ -54,7 +56,8 @@ class BlockConstantDistance(Move):
 
     def step(self, state: State, rng: Generator) -> State:
         plan = self.plan(state)
-        steps = np.exp(self.memory["log_step"]).take(self._key) * bactrian(rng, len(plan.width))
+        steps = bactrian(for_entries(rng, plan.chain), len(plan.chain))
+        steps *= np.exp(self.memory["log_step"]).take(self._key)
         steps *= plan.width * (BEST_STEP * self.gaussian.scale(state))[plan.chain]
         state, accepted = self.shift(state, steps, rng)
         accepted, key = accepted[plan.real], self._key[plan.real]

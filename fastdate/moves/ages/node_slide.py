@@ -20,6 +20,7 @@ class NodeSlide(SingleNodes):
 
     id = "node_slide"
     name = "Node slide"
+    packs = True
 
     def draw(self, update: AgeUpdate, part: Pass, rng: Generator) -> tuple[Floats, Floats]:
         state, age, nodes, limits = update.state, update.ages, part.nodes, self.model.limits

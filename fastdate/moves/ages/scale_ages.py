@@ -23,6 +23,7 @@ class ScaleAges(Metropolis):
 
     id = "scale_ages"
     name = "Scale ages"
+    packs = True
 
     @classmethod
     def applies(cls, context: Context) -> bool:

@@ -9,6 +9,7 @@ from fastdate.approximation.context import Context
 from fastdate.approximation.sweep_plan import Pass
 from fastdate.arrays import Floats
 from fastdate.model.state import State
+from fastdate.model.streams import NO_CHAIN, for_entries
 from fastdate.moves.ages.update import AgeUpdate
 from fastdate.moves.base import TARGET_ACCEPTANCE, Move
 from fastdate.tree.rooted import ancestor_tables
@@ -43,10 +44,12 @@ class SingleNodes(Move):
             block, block_of = np.arange(1, len(nodes) + 1), np.zeros(state.age.size, dtype=np.intp)
             block_of[nodes] = block
             branches = np.flatnonzero(owner := block_of[upper] + block_of[lower])
-            chain, root_block = np.append(0, nodes // odd.shape[1]), block_of[sides].sum(axis=0)
+            chain = np.append(NO_CHAIN, nodes // odd.shape[1])
+            root_block = block_of[sides].sum(axis=0)
             weight, owner = np.ones(1), owner[branches]
             part = Pass(chain, block_of, nodes, block, weight, branches, owner, root_block)
-            steps, log_hastings = (np.append(0, each) for each in self.draw(update, part, rng))
+            drawn = self.draw(update, part, for_entries(rng, chain[1:]))
+            steps, log_hastings = (np.append(0, each) for each in drawn)
             update.approximate(~(movable & colour))
             accepted = update.try_steps(part, steps, log_hastings)
             self.tune(self.record(accepted[1:], chain[1:]) - TARGET_ACCEPTANCE)

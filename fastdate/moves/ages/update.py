@@ -8,6 +8,7 @@ from fastdate.approximation.lineages import NodeGain
 from fastdate.approximation.sweep_plan import Pass
 from fastdate.arrays import Bools, Floats, sum_by
 from fastdate.model.state import State
+from fastdate.model.streams import NO_CHAIN, for_entries
 from fastdate.model.tree_priors.base import BranchPrior
 from fastdate.moves.base import metropolis
 from fastdate.moves.edits import BranchEdits
@@ -73,13 +74,14 @@ class AgeUpdate:
             proposed = self._calibration_terms()
             gain += sum_by(calibrated.ravel(), (proposed - self._calibration).ravel(), count)
 
-        keep = metropolis(gain, self.rng)
+        keep = metropolis(gain, for_entries(self.rng, part.chain))
         age[part.nodes] = np.where(keep.take(part.node_block), new, old)
         self.branches.settle(keep)
         if touched:
             np.copyto(self._calibration, proposed, where=keep[calibrated])
         if self._node_gain:
-            self._correct(sum_by(part.chain[keep], of_prior[keep], len(self.ages)), saved)
+            moved = keep & (part.chain != NO_CHAIN)
+            self._correct(sum_by(part.chain[moved], of_prior[moved], len(self.ages)), saved)
         else:
             kept = keep.take(part.branch_block)
             self._terms[branches[kept]] = terms[kept]

@@ -21,6 +21,7 @@ class DistanceScale(Move):
 
     id = "scale_distances"
     name = "Scale distances"
+    packs = True
 
     @classmethod
     def applies(cls, context: Context) -> bool:
@@ -46,7 +47,7 @@ class DistanceScale(Move):
             gain = branches.propose(
                 turn, owner[turn], len(every) + 1, stretch=stretch[turn], root_owner=root_owner
             )
-            accepted = metropolis(gain, rng)
+            accepted = np.append(False, metropolis(gain[1:].reshape(chains, count), rng))
             branches.settle(accepted)
             self.tune(self.record(accepted[owner[turn]], turn // count) - TARGET_ACCEPTANCE)
         return branches.finish(state)

@@ -22,6 +22,7 @@ class SigmaScale(Metropolis):
 
     id = "scale_sigma"
     name = "CisScale (sigma)"
+    packs = True
 
     @classmethod
     def applies(cls, context: Context) -> bool:

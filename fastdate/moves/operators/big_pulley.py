@@ -23,6 +23,7 @@ class BigPulley(Metropolis):
 
     id = "big_pulley"
     name = "Big Pulley"
+    packs = True
     # Its acceptance is low at any step size, so tuning would only shrink the step to nothing.
     tuned = False
 

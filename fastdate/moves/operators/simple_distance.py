@@ -20,6 +20,7 @@ class SimpleDistance(Metropolis):
 
     id = "simple_distance"
     name = "Simple Distance"
+    packs = True
 
     @classmethod
     def applies(cls, context: Context) -> bool:

@@ -18,6 +18,7 @@ class SmallPulley(Metropolis):
 
     id = "small_pulley"
     name = "Small Pulley"
+    packs = True
 
     @classmethod
     def applies(cls, context: Context) -> bool:

@@ -22,6 +22,7 @@ class RootDraw(Metropolis):
 
     id = "crown_draw"
     name = "Root Draw (with its children)"
+    packs = True
 
     @classmethod
     def applies(cls, context: Context) -> bool:

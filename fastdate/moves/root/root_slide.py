@@ -20,6 +20,7 @@ class RootSlide(Metropolis):
 
     id = "root_slide"
     name = "Root slide"
+    packs = True
     tuned = False
 
     @classmethod

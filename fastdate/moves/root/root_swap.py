@@ -23,6 +23,7 @@ class RootSwap(Metropolis):
 
     id = "root_swap"
     name = "Root swap"
+    packs = True
     tuned = False
 
     @classmethod

@@ -21,6 +21,7 @@ class Seesaw(Metropolis):
 
     id = "seesaw"
     name = "Seesaw"
+    packs = True
     tuned = False
 
     @classmethod

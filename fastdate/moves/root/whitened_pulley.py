@@ -13,6 +13,7 @@ from fastdate.approximation.whitening.split import SplitChances
 from fastdate.arrays import Floats
 from fastdate.model.rows import of_own_tree
 from fastdate.model.state import State
+from fastdate.model.streams import Streams
 from fastdate.model.tree_priors.flexible import SCALARS
 from fastdate.moves.base import Move, metropolis
 
@@ -38,6 +39,7 @@ class WhitenedPulley(Move):
     """
 
     id = "root_hop"
+    packs = True
 
     @classmethod
     def applies(cls, context: Context) -> bool:
@@ -98,7 +100,8 @@ class WhitenedPulley(Move):
             rooted = rooted.accept(turned, accepted)
             pairs = zip(there, here, strict=True)
             here = _Root(*(np.where(accepted, new.T, old.T).T for new, old in pairs))
-        if rooted is not frame.state:
+        # Rebuilding changes last digits, so in a pack it may not hang on whether a neighbour moved.
+        if rooted is not frame.state or isinstance(rng, Streams):
             expansion = Expansion(Frame(frame.setting, rooted, frame.size), here.split)
             whitening, point = point_on(expansion, here.trend, here.gaps)
         return self.whitener.leave(state, whitening, point)

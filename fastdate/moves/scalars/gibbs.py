@@ -30,6 +30,7 @@ class ScalarGibbs(Move):
     """
 
     longest_step = 5
+    packs = True
 
     @classmethod
     @abstractmethod

@@ -25,6 +25,7 @@ class ScaleGaps(Metropolis):
 
     id = "scale_gaps"
     name = "Scale gaps"
+    packs = True
 
     @classmethod
     def applies(cls, context: Context) -> bool:

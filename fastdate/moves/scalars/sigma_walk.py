@@ -42,6 +42,7 @@ class SigmaWalk(Move):
 
     id = "sigma_walk"
     name = "Sigma walk"
+    packs = True
     longest_step = 0
 
     def __init__(self, context: Context, *, whole: bool) -> None:

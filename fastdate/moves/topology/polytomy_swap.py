@@ -6,10 +6,13 @@ from numpy.random import Generator
 from fastdate.approximation.context import Context
 from fastdate.arrays import Floats, sum_by
 from fastdate.model.branches import branches_of
+from fastdate.model.rows import tree_means
 from fastdate.model.state import State
+from fastdate.model.streams import for_entries
 from fastdate.model.tree_priors.base import BranchPrior
 from fastdate.moves.base import Move, metropolis
 from fastdate.moves.edits import BranchEdits
+from fastdate.moves.topology.pairs import Pairing
 
 _ROUNDS = 2  # where they need no correction, which is most of a step's cost
 _KEPT = 0.4  # the share of corrections that should pass
@@ -31,6 +34,7 @@ class PolytomySwap(Move):
 
     id = "polytomy_swap"
     name = "Polytomy swap"
+    packs = True
 
     @classmethod
     def applies(cls, context: Context) -> bool:
@@ -62,13 +66,16 @@ class PolytomySwap(Move):
         age, lower, upper = state.age.ravel(), state.lower.ravel(), state.upper.flatten()
         pool = np.flatnonzero(self.polytomy[upper] >= 0)
         polytomy, scored = self.polytomy[upper[pool]], np.zeros(state.age.size)
-        chance = self.step_size.take(pool // state.lower.shape[1], mode="clip")
+        chain_of = pool // state.lower.shape[1]
+        chance, pairing = (
+            self.step_size.take(chain_of, mode="clip"),
+            Pairing(polytomy, chain_of, rng),
+        )
         if self.corrected and not self.together:
             chance *= 4 / np.bincount(polytomy)[polytomy]
         for _ in range(1 if self.corrected else _ROUNDS):
-            order = (polytomy + 0.5 * rng.random(len(pool))).argsort()[rng.integers(2) :]
-            a, b = order[:-1:2], order[1::2]
-            tried = (polytomy[a] == polytomy[b]) & (rng.random(len(a)) < chance[a])
+            a, b = pairing.draw()
+            tried = for_entries(rng, chain_of[a]).random(len(a)) < chance[a]
             pair = np.array([pool[a[tried]], pool[b[tried]]])
             if not pair.size:
                 continue
@@ -78,7 +85,7 @@ class PolytomySwap(Move):
             gain = branches.propose(
                 pair.ravel(), owner, len(chain), duration=duration, upper=parents.ravel()
             )
-            accepted = metropolis(gain, rng)
+            accepted = metropolis(gain, for_entries(rng, chain))
             branches.settle(accepted)
             upper[pair[:, accepted]] = parents[:, accepted]
             if not self.together:  # the evidence's part was exact
@@ -101,7 +108,7 @@ class PolytomySwap(Move):
         if model.latent and not model.clock.rigid:
             log_ratio += np.log(proposal.branch_distance / state.branch_distance).sum(axis=1)
         kept = metropolis(log_ratio, rng)
-        self.tune(float(kept.mean()) - _KEPT)
+        self.tune(tree_means(kept, model.tree_count) - _KEPT)
         return state.accept(proposal, kept)
 
     def _correct_polytomies(
@@ -118,9 +125,11 @@ class PolytomySwap(Move):
             old, new = (model.calibrations.terms(each) for each in (state, proposal))
             nodes = self.polytomy[[state.calibrated_nodes, proposal.calibrated_nodes]].max(axis=0)
             np.add.at(log_ratio, nodes[moved], (new - old)[moved])
-        kept = metropolis(log_ratio, rng)[owner]
-        if self.tuning and (swapped := proposal.upper != state.upper).any():
-            self.tune(float(kept[swapped].mean()) - _KEPT)
+        kept = np.append(metropolis(log_ratio[:-1].reshape(state.age.shape), rng), False)[owner]
+        if self.tuning:
+            swapped = (proposal.upper != state.upper).reshape(model.tree_count, -1)
+            passed = kept.reshape(swapped.shape) & swapped
+            self.tune(passed.sum(axis=1) / swapped.sum(axis=1) - _KEPT)
         upper = np.where(kept, proposal.upper, state.upper)
         result = state.but(upper=upper, revision=proposal.revision)
         if model.latent:

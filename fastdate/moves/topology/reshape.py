@@ -11,19 +11,21 @@ from fastdate.model.clocks.marginal import MarginalClock
 from fastdate.model.evidence.base import poisson_terms
 from fastdate.model.posterior import Model
 from fastdate.model.state import State
+from fastdate.model.streams import for_entries
 from fastdate.model.tree_priors.base import BranchPrior
 from fastdate.moves.base import Move, metropolis
+from fastdate.moves.topology.pairs import Pairing
 
-_ROUNDS = 2.0  # for each node of the largest polytomy
+_ROUNDS = 2  # for each node of the largest polytomy
 _MOST_ROUNDS = 50  # which cost about as much as the rest of a sweep
 _LEAST_NODES = 4  # in a polytomy; swaps do well enough in smaller ones
 _TRADES = 0.35  # of the rounds
 _LEAST_SPREAD = 0.1  # of log rates, so that a well counted distance stays when sigma is near 0
 
 
-def _largest(model: Model) -> int:
-    """Return the number of nodes in the largest polytomy."""
-    return int(model.per_tree(lambda tree: np.bincount(tree.group).max()).max())
+def _largest(model: Model) -> Ints:
+    """Return the number of nodes in each tree's largest polytomy."""
+    return model.per_tree(lambda tree: np.bincount(tree.group).max())
 
 
 class Reshape(Move):
@@ -45,22 +47,27 @@ class Reshape(Move):
 
     id = "reshape"
     name = "Polytomy reshape"
+    packs = True
 
     @classmethod
     def applies(cls, context: Context) -> bool:
-        return _largest(context.model) >= _LEAST_NODES and not context.model.limits.serial
+        model = context.model
+        return bool(_largest(model).max() >= _LEAST_NODES) and not model.limits.serial
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self.polytomy = self.model.polytomies(context.start)
-        self.rounds = int(min(_ROUNDS * _largest(self.model), _MOST_ROUNDS))
+        self.rounds = np.minimum(_ROUNDS * _largest(self.model), _MOST_ROUNDS)
 
     def step(self, state: State, rng: Generator) -> State:
         work = Polytomies(self.model, state, self.polytomy, rng)
-        if not len(work.null):
-            return state
-        for trades in rng.random(self.rounds) < _TRADES:
-            self.record(work.trade() if trades else work.rotate(), work.chain)
+        nulls = np.bincount(self._tree.take(work.null // work.size), minlength=len(self.rounds))
+        rounds = self.rounds * (nulls > 0)
+        ends = {0, *rounds.tolist()}
+        for number in range(max(ends)):
+            if number in ends:
+                work.restrict(rounds.take(self._tree) > number)
+            self.record(work.trade() if rng.random() < _TRADES else work.rotate(), work.chain)
         proposal, clock = work.finish(), work.clock
         kept = metropolis(clock.pseudo_prior(proposal) - clock.pseudo_prior(state), rng)
         return state.accept(proposal, kept)
@@ -91,9 +98,8 @@ class Polytomies:
         within = np.where(np.isin(polytomy, taken), -1, polytomy)
         pool = np.flatnonzero(within[self.parent] >= 0)
         null = within[pool] == within[self.parent[pool]]
-        self.pool, self.null, hanging = pool, pool[null], pool[~null]
-        kinds = within[self.parent[hanging]] * size + self.splits[hanging]
-        self.hanging, self.kind = hanging[kinds.argsort()], np.sort(kinds)
+        self.pool, self.null, self.hanging = pool, pool[null], pool[~null]
+        self.kind = within[self.parent[self.hanging]] * size + self.splits[self.hanging]
         self.children = sum_by(self.parent[pool], pool, len(self.age)).astype(np.intp)  # summed
 
         self.log_distance = np.log(state.branch_distance).take(self.above)
@@ -101,6 +107,14 @@ class Polytomies:
         expected = self._score(pool, self.parent[pool])[2]
         self.held[pool] = self.log_distance[pool] - self.constants[3, pool] * expected
         self.terms[pool] = self._score(pool, self.parent[pool])[0]
+
+    def restrict(self, chains: Bools) -> None:
+        """Make further changes in the marked chains only."""
+        self.null = self.null[chains.take(self.null // self.size)]
+        kept = chains.take(self.hanging // self.size)
+        self.hanging, self.kind = self.hanging[kept], self.kind[kept]
+        self._pairing = Pairing(self.kind, self.hanging // self.size, self.rng)
+        self._ranks = for_entries(self.rng, self.null // self.size)
 
     def _score(self, nodes: Ints, parents: Ints) -> tuple[Floats, Floats, Floats]:
         """Return the terms under the given parents, the log distances, and those expected."""
@@ -115,11 +129,18 @@ class Polytomies:
         terms += self.prior.branch_terms(view) + poisson_terms(form, log_distance)
         return terms, log_distance, expected
 
-    def _try(self, nodes: Ints, parents: Ints, log_hastings: Floats | float = 0.0) -> Bools:
+    def _generator(self, nodes: Ints) -> Generator:
+        """Return one for changes at these nodes, and note their chains."""
+        self.chain = nodes // self.size
+        return for_entries(self.rng, self.chain)
+
+    def _try(
+        self, nodes: Ints, parents: Ints, rng: Generator, log_hastings: Floats | float = 0.0
+    ) -> Bools:
         """Each column is one change. Its first two rows trade parents."""
         terms, log_distance, _ = self._score(nodes, parents)
-        accepted = metropolis((terms - self.terms.take(nodes)).sum(axis=0) + log_hastings, self.rng)
-        kept, self.chain = accepted.nonzero()[0], nodes[0] // self.size
+        accepted = metropolis((terms - self.terms.take(nodes)).sum(axis=0) + log_hastings, rng)
+        kept = accepted.nonzero()[0]
         nodes, parents = nodes.take(kept, axis=1), parents[:2].take(kept, axis=1)
         self.terms[nodes] = terms.take(kept, axis=1)
         self.log_distance[nodes] = log_distance.take(kept, axis=1)
@@ -128,18 +149,15 @@ class Polytomies:
         return accepted
 
     def trade(self) -> Bools:
-        rng, kind = self.rng, self.kind
-        order, first = (kind + 0.5 * rng.random(len(kind))).argsort(), rng.integers(2)
-        pairs = first + 2 * (kind[first:-1:2] == kind[first + 1 :: 2]).nonzero()[0]
-        nodes = self.hanging.take(order.take([pairs, pairs + 1]))
-        return self._try(nodes, self.parent.take(nodes[::-1]))
+        nodes = self.hanging.take(self._pairing.draw())
+        return self._try(nodes, self.parent.take(nodes[::-1]), self._generator(nodes[0]))
 
     def _matching(self) -> Ints:
         """Return the null branches whose random rank is the highest at both their ends.
 
         Rotations on them leave that so, and make it so for no other.
         """
-        rank, best = self.rng.random(len(self.null)), np.zeros(len(self.age))
+        rank, best = self._ranks.random(len(self.null)), np.zeros(len(self.age))
         best[self.null], parents = rank, self.parent.take(self.null)
         np.maximum.at(best, parents, rank)
         return self.null[np.maximum(best.take(self.null), best.take(parents)) == rank]
@@ -155,7 +173,7 @@ class Polytomies:
         node, age, level, child = self._matching(), self.age, self.level, np.empty_like(self.parent)
         child[self.parent.take(self.pool)] = self.pool
         parent, one, both = self.parent.take(node), child.take(node), self.children.take(node)
-        side, share = self.rng.random((2, len(node)))
+        side, share = (rng := self._generator(node)).random((2, len(node)))
         raised = np.where(side < 0.5, one, both - one)
         kept, lowered = both - raised, self.children.take(parent) - node
 
@@ -169,6 +187,7 @@ class Polytomies:
         accepted = self._try(
             np.array([lowered, raised, kept, node]),
             np.array([node, parent, node, parent]),
+            rng,
             np.log(wider * room[0] / room[1]),
         )
         undone = (~accepted).nonzero()[0]
