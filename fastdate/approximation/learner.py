@@ -47,7 +47,8 @@ class Learner:
         memory, trees = self.memory, self.model.tree_count
         if "seen" not in memory:
             memory["seen"], self.pooled = np.zeros(trees), (*self.pooled, *values)
-        gain = min(_FORGETTING / (memory["seen"][0] + 2), 1)
+        gain = np.minimum(_FORGETTING / (memory["seen"] + 2), 1)
         memory["seen"] += 1
         for name, each in values.items():
-            memory[name] = gain * tree_means(each, trees) + (1 - gain) * memory.get(name, 0)
+            own = gain.reshape(-1, *[1] * (each.ndim - 1))
+            memory[name] = own * tree_means(each, trees) + (1 - own) * memory.get(name, 0)

@@ -16,7 +16,7 @@ class Streams(Generator):
 
     A single number, or a permutation, settles what all rows do next: the order of some updates,
     or a trajectory's length. Trees can only share numpy's calls if they agree on that. So those
-    come from a common sequence, which depends on the sweep and the move's place in it, but on no
+    come from a common sequence, which depends on the sweep and the turn's place in it, but on no
     seed and no state.
     """
 
@@ -29,11 +29,13 @@ class Streams(Generator):
 
     def begin_sweep(self, number: int) -> None:
         self._common["state"]["counter"][2:] = 0, number
-        self.begin_move()
 
     def begin_move(self) -> None:
-        """Skip ahead, since how many common numbers the last move took may depend on the trees."""
         self._common["state"]["counter"][2] += 1
+
+    def begin_turn(self, number: int) -> None:
+        """Skip ahead, since how many common numbers the last turn took may depend on the trees."""
+        self._common["state"]["counter"][1] = number
         self.bit_generator.state = self._common
 
     def _dealt(self, draw: Callable[..., Any], size: Any, blank: float = 0.0) -> Any:
@@ -68,6 +70,11 @@ class Streams(Generator):
 def begin_move(rng: Generator) -> None:
     if isinstance(rng, Streams):
         rng.begin_move()
+
+
+def begin_turn(rng: Generator, number: int) -> None:
+    if isinstance(rng, Streams):
+        rng.begin_turn(number)
 
 
 def for_entries(rng: Generator, chain: Ints) -> Generator:

@@ -1,7 +1,7 @@
 """What every move has in common: acceptance, a tally, and a step that warm-up tunes."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import ClassVar, Self
 
 import numpy as np
@@ -12,6 +12,7 @@ from fastdate.approximation.learner import Learner
 from fastdate.arrays import Bools, Floats, Ints, sum_by
 from fastdate.model.rows import to_rows, tree_of
 from fastdate.model.state import State
+from fastdate.model.streams import begin_turn, for_trees
 
 BACTRIAN_MODE = 0.95
 # Yang and Rodriguez (2013) find Bactrian steps best at this acceptance: 2.3 standard deviations.
@@ -76,9 +77,27 @@ class Move(Learner, ABC):
     def step(self, state: State, rng: Generator) -> State: ...
 
     def repeat(self, state: State, turns: int, rng: Generator) -> State:
-        for _ in range(turns):
+        for turn in range(turns):
+            begin_turn(rng, turn)
             state = self.step(state, rng)
         return state
+
+    def repeat_by_tree(self, state: State, turns: Ints, rng: Generator) -> State:
+        """Give each of several packed trees its own number of turns."""
+        for turn in range(turns.max()):
+            begin_turn(rng, turn)
+            state = self.among(turns > turn, self.step, state, rng)
+        return state
+
+    def among(
+        self, trees: Bools, step: Callable[[State, Generator], State], state: State, rng: Generator
+    ) -> State:
+        """Make a step that leaves no trace in any but the marked trees."""
+        before = {key: values[~trees] for key, values in self.memory.items()}
+        moved = step(state, for_trees(rng, trees))
+        for key, values in before.items():
+            self.memory[key][~trees] = values
+        return state.accept(moved, trees.take(self._tree))
 
     def accounts(self) -> Iterator[tuple[str, Floats, float | None]]:
         """Yield each operator's name, its tally and, if it is drawn at random, its weight."""

@@ -1,6 +1,5 @@
 """The one runner of recipes. `fastdate.sampler.recipes` has the recipes themselves."""
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -8,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from fastdate.approximation.context import Context
-from fastdate.arrays import Floats
+from fastdate.arrays import Floats, Ints
 from fastdate.model.state import State
 from fastdate.model.streams import begin_move
 from fastdate.moves.base import Move
@@ -65,22 +64,23 @@ class Runner(Move):
             if step.relearn:
                 self.memory["turns"][:, place] = step.relearn(move, state)
 
-    def due(self) -> list[tuple[Move, int]]:
-        """Start a sweep, and return its moves with their turns. Packed trees share them."""
-        sweep, shares = self.memory["sweeps"].item(0), self.memory["turns"].max(axis=0).tolist()
+    def due(self) -> list[tuple[Move, Ints]]:
+        """Start a sweep, and return all moves with their turns in each tree."""
+        sweep, shares = self.memory["sweeps"].item(0), self.memory["turns"].T
         self.memory["sweeps"] += 1
-        turns = [math.ceil(share * (sweep + 1)) - math.ceil(share * sweep) for share in shares]
-        return [(move, each) for (_, move), each in zip(self.steps, turns, strict=True) if each]
+        turns = (np.ceil(shares * (sweep + 1)) - np.ceil(shares * sweep)).astype(np.intp)
+        return [(move, each) for (_, move), each in zip(self.steps, turns, strict=True)]
 
     def run(
-        self, due: list[tuple[Move, int]], state: State, rng: Generator, *, backward: bool = False
+        self, due: list[tuple[Move, Ints]], state: State, rng: Generator, *, backward: bool = False
     ) -> State:
         for move, turns in due[:: -1 if backward else 1]:
-            move.backward = backward
+            move.backward, counts = backward, set(turns.tolist())
             begin_move(rng)
-            moved = move.repeat(state, turns, rng)
-            # The next move must not be able to tell whether all of a pack's chains refused.
-            state = state.but() if moved is state else moved
+            if len(counts) > 1:
+                state = move.repeat_by_tree(state, turns, rng)
+            elif count := counts.pop():
+                state = move.repeat(state, count, rng)
         return state
 
     def step(self, state: State, rng: Generator) -> State:

@@ -18,21 +18,29 @@ from fastdate.moves.runner import Runner
 from fastdate.sampler.chains import Chains
 from fastdate.sampler.group import Group
 
-_COUNTERS = ("turns", "sweeps"), ("turns", "sweeps", "seen", "windows")  # sampling, and warming
+
+def _runners(group: Group) -> list[Runner]:
+    return [each for each in group.learners.values() if isinstance(each, Runner)]
 
 
 def kind(group: Group) -> Hashable:
     """Return what never changes, of all that the groups of a pack must have in common."""
     context = group.runner.context
     facts = len(group.state.age), context.on_root.tobytes(), context.only_root_is_dated
-    return kind_of(group.model), facts, tuple(group.learners)
+    steps = tuple(move.key for runner in _runners(group) for _, move in runner.steps)
+    return kind_of(group.model), facts, tuple(group.learners), steps
 
 
 def stage(group: Group, *, warming: bool) -> Hashable:
     """Return the rest of that."""
-    memories = [learner.memory for learner in group.learners.values()]
-    counters = [m[name].tobytes() for m in memories for name in _COUNTERS[warming] if name in m]
-    return group.sweeps, warming, *counters
+    learned = group.runner.context.gaussian.memory
+    progress = (learned["seen"].item(), learned["windows"].item()) if warming else None
+    return group.sweeps, group.runner.memory["sweeps"].item(), progress
+
+
+def turns(group: Group) -> list[float]:
+    """A pack makes each move as often as any of its groups asks, so those had better agree."""
+    return [each for runner in _runners(group) for each in runner.memory["turns"][0].tolist()]
 
 
 class Pack(Chains):

@@ -14,7 +14,7 @@ from fastdate.machine import one_blas_thread
 from fastdate.prepare.problem import Problem
 from fastdate.sampler.checkpoint import Checkpoint
 from fastdate.sampler.group import Group
-from fastdate.sampler.pack import Pack, kind, stage
+from fastdate.sampler.pack import Pack, kind, stage, turns
 from fastdate.sampler.run import Hooks, Outcome, Run, Stint
 
 _MOST_AGES = 24_000  # in a pack; more would leave the processor's cache, and save no overhead
@@ -45,10 +45,8 @@ class _Member:
         self.stint: Stint | None = None
 
     def stage(self) -> Hashable:
-        """Its groups learn their turns apart, and pack only while those agree."""
         assert self.stint
-        stages = {stage(each, warming=self.stint.warming) for each in self.groups}
-        return (self.kind, *stages) if self.kind and len(stages) == 1 else None
+        return self.kind and stage(self.groups[0], warming=self.stint.warming)
 
 
 @contextmanager
@@ -135,6 +133,7 @@ class _Team:
         if (key := first.stage()) is None:
             return [first]
         alike = [first, *(m for m in level if m.kind == first.kind and m.stage() == key)]
+        alike.sort(key=lambda member: turns(member.groups[0]))
         ages = sum(group.state.age.size for member in alike for group in member.groups)
         return alike[: math.ceil(len(alike) / math.ceil(ages / _MOST_AGES))]
 

@@ -69,15 +69,17 @@ def compare(problems, sweeps=(5, 4)):
     """Return the ids of the moves that were made in a pack of several trees."""
     packed, alone = ([*map(group_of, problems)] for _ in range(2))
     assert all(group.packs for group in packed)
+    for group in (packed[1], alone[1]):  # this tree has other turns than its neighbours
+        for runner in (group.runner, group.learners["levels"]):
+            for place, (_, move) in enumerate(runner.steps):
+                factor = 1 if move.id == "levels" else 0.4 if place % 2 else 1.7
+                runner.memory["turns"][:, place] *= factor
     packs = sweep_in_packs(packed, sweeps[0], warming=True)
     for group, twin in zip(packed, alone, strict=True):
         twin.warm(sweeps[0])
         assert differences(group, twin) == []
-        turns = {path: each.memory.get("turns", 0) + 0 for path, each in group.learners.items()}
-        for each in (group, twin):
-            each.learn()
-            for path, learner in each.learners.items():  # so that the trees stay together
-                learner.memory.get("turns", np.empty(1))[:] = turns[path]
+        group.learn()
+        twin.learn()
     sweep_in_packs(packed, sweeps[1], warming=False)
     for group, twin in zip(packed, alone, strict=True):
         twin.sample(sweeps[1], 0, 1)
@@ -153,7 +155,7 @@ def test_runs_end_as_they_would_alone(monkeypatch, sizes):
 
 @pytest.mark.usefixtures("short_runs")
 def test_a_tree_that_fails_in_a_pack_harms_no_other(monkeypatch, sizes):
-    problems = [problem_of(number, **ROOTED, sites=500, ess=10) for number in range(3)]
+    problems = [problem_of(number, **ROOTED, sites=10**5, ess=10) for number in range(3)]
     sweep, doomed = Chains._sweep, problems[1].model.tree
 
     def failing(chains):
@@ -171,7 +173,7 @@ def test_a_tree_that_fails_in_a_pack_harms_no_other(monkeypatch, sizes):
 
 @pytest.mark.usefixtures("short_runs")
 def test_a_slow_tree_neither_delays_the_others_nor_spends_their_time():
-    limit = 60 * SWEEP
+    limit = 100 * SWEEP
     slow = problem_of(0, **ROOTED, sites=500, ess=10**4, chains=4, max_time=limit)
     quick = [problem_of(n, **ROOTED, sites=500, ess=5, chains=4, max_time=limit) for n in (1, 2)]
     with sweep_clock() as clock:
@@ -182,4 +184,4 @@ def test_a_slow_tree_neither_delays_the_others_nor_spends_their_time():
             )
         ]
     assert [stopped for _, stopped, _ in ended] == [None, None, "it reached --max-time"]
-    assert ended[2][0] == 0 and ended[2][2] > max(ended[1][2], 75)
+    assert ended[2][0] == 0 and ended[2][2] > max(ended[1][2], 115)

@@ -11,6 +11,7 @@ from fastdate.approximation.whitening.map import SIGMAS, Point, Whitening
 from fastdate.model.branches import branches_of
 from fastdate.model.rows import to_rows
 from fastdate.model.state import State
+from fastdate.model.streams import Streams
 
 _SHRINKAGE = 0.25
 
@@ -35,7 +36,8 @@ class Whitener(Learner):
 
     def enter(self, state: State, rng: Generator) -> tuple[Whitening, Point]:
         """Find the state's scores, with inner levels that are drawn given the state."""
-        if self._left and self._left[0] is state:
+        # In a pack, a neighbour's turns could decide whether one move directly follows another.
+        if self._left and self._left[0] is state and not isinstance(rng, Streams):
             return self._left[1:]
         setting, length = self.setting, state.duration.sum(axis=1, keepdims=True)
         unit = length / (to_rows(setting.length, len(length)) if setting.rescales else length)

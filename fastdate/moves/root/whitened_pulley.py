@@ -10,10 +10,10 @@ from fastdate.approximation.root_path import RootPath
 from fastdate.approximation.whitening.expansion import Expansion, Frame
 from fastdate.approximation.whitening.map import LENGTH, LOCATION, Point, Whitening
 from fastdate.approximation.whitening.split import SplitChances
-from fastdate.arrays import Floats
+from fastdate.arrays import Floats, Ints
 from fastdate.model.rows import of_own_tree
 from fastdate.model.state import State
-from fastdate.model.streams import Streams
+from fastdate.model.streams import Streams, for_trees
 from fastdate.model.tree_priors.flexible import SCALARS
 from fastdate.moves.base import Move, metropolis
 
@@ -64,7 +64,10 @@ class WhitenedPulley(Move):
     def step(self, state: State, rng: Generator) -> State:
         return self.repeat(state, 1, rng)
 
-    def repeat(self, state: State, turns: int, rng: Generator) -> State:
+    def repeat_by_tree(self, state: State, turns: Ints, rng: Generator) -> State:
+        return self.among(turns > 0, lambda start, own: self.repeat(start, turns, own), state, rng)
+
+    def repeat(self, state: State, turns: int | Ints, rng: Generator) -> State:
         (whitening, point), chain = self.whitener.enter(state, rng), state.layout.chain
         frame, sigmas, expansion = whitening.frame, whitening.sigmas, whitening.expansion
         x, gaps = point.x.copy(), np.zeros(state.age.shape)
@@ -86,17 +89,20 @@ class WhitenedPulley(Move):
             return other, other.point(scores)
 
         rooted = frame.state  # only its rooted topology is kept up
-        for _ in range(turns):
-            target, of_edge = self.roots.choose(rooted.root_edge, rng)
+        for turn in range(np.max(turns)):
+            trees = np.full(self.model.tree_count, turns) > turn
+            own, tried = for_trees(rng, trees), trees.take(self._tree)
+            target, of_edge = self.roots.choose(rooted.root_edge, own)
             path = RootPath(rooted, target)
             turned = self.model.calibrations.follow(path.rerooted(rooted.age, rooted.root_offset))
             chances = SplitChances(new := Frame(frame.setting, turned, frame.size), sigmas)
-            trend = self._trend(expansion := Expansion(new, split := chances.draw(rng)))
+            trend = self._trend(expansion := Expansion(new, split := chances.draw(own)))
             gaps = path.with_edges(here.gaps)
             log_density = Whitening.log_density(*point_on(expansion, trend, gaps))
             there = _Root(split, trend, gaps, log_density - chances.log_density(split))
-            accepted = metropolis(there.log_weight - here.log_weight + of_edge, rng)
-            self.record(accepted := accepted & of_own_tree(self.model.limits.root_edges, target))
+            accepted = metropolis(there.log_weight - here.log_weight + of_edge, own)
+            accepted &= tried & of_own_tree(self.model.limits.root_edges, target)
+            self.record(accepted[tried], chain[tried])
             rooted = rooted.accept(turned, accepted)
             pairs = zip(there, here, strict=True)
             here = _Root(*(np.where(accepted, new.T, old.T).T for new, old in pairs))

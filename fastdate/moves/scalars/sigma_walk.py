@@ -71,9 +71,6 @@ class SigmaWalk(Move):
         self.average(sigmas=sigmas, products=sigmas * sigmas[:, :1], travel=travel)
 
     def step(self, state: State, rng: Generator) -> State:
-        return self.repeat(state, 1, rng)
-
-    def repeat(self, state: State, turns: int, rng: Generator) -> State:
         whitening, start = self.whitener.enter(state, rng)
         expansion, log_density = whitening.expansion, whitening.log_density(start)
         values = np.column_stack([whitening.sigmas, expansion.split])
@@ -88,9 +85,9 @@ class SigmaWalk(Move):
         def score(values: Floats) -> Floats:
             return Whitening.log_density(*point_at(values))
 
-        columns = [column for column in self.columns if self.tuning or column != _OWN] * turns
+        columns = [column for column in self.columns if self.tuning or column != _OWN]
         excess = np.zeros(self.memory["log_step"].shape)
-        for column in rng.permutation(columns + [_REFLECTED] * (turns * self.moves[_OWN])):
+        for column in rng.permutation(columns + [_REFLECTED] * self.moves[_OWN]):
             if column == _REFLECTED:
                 new, log_hastings = self._reflected(values, score, rng)
             else:
@@ -98,12 +95,15 @@ class SigmaWalk(Move):
             reached = score(new)
             share = self.record(accepted := metropolis(reached - log_density + log_hastings, rng))
             if column != _REFLECTED:
-                excess[:, column] += 2 * (share - _ACCEPTANCE) / columns.count(column)
+                excess[:, column] = 2 * (share - _ACCEPTANCE)
             values = np.where(accepted[:, None], new, values)
             log_density = np.where(accepted, reached, log_density)
         self.tune(excess)
         if self.tuning:
-            self._observe(whitening.sigmas, values[:, :_SPLIT])
+            both = np.array([whitening.sigmas, values[:, :_SPLIT]])
+            # A chain that is lost for this sweep must not spoil the means for good.
+            usual = to_rows(self.memory["sigmas"], len(values))
+            self._observe(*np.where(np.isfinite(both), both, usual))
         return self.whitener.leave(state, *point_at(values))
 
     def _ridge(self, rows: int) -> tuple[Floats, Floats, Floats]:
