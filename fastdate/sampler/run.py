@@ -84,6 +84,10 @@ class Outcome:
     hopeless: str | None = None  # the quantity that made the run give up, if it did
 
 
+def _rooted(model: Model) -> bool:
+    return bool(model.limits.root_edges.sum() == 1)
+
+
 def _light(model: Model) -> bool:
     """A small tree that is whitened whole settles at once, and further chains cost little."""
     plain = len(model.calibrations) < 2 and not model.limits.serial
@@ -92,8 +96,8 @@ def _light(model: Model) -> bool:
 
 def _warms_quickly(model: Model) -> bool:
     """Among fossils too, a few sweeps may do, unless warm-up has to find the likely roots."""
-    traits, rooted = Traits(model), model.limits.root_edges.sum() == 1
-    simple = rooted and not (traits.large or model.limits.serial)
+    traits = Traits(model)
+    simple = _rooted(model) and not (traits.large or model.limits.serial)
     return _light(model) or (traits.whitened and simple)
 
 
@@ -111,7 +115,9 @@ def group_sizes(problem: Problem) -> list[int]:
     pairs = max(options.ess / 32, 6)
     if Traits(model).by_trajectory:
         # R-hat takes a number of sweeps that more chains do not shorten, and gradients are dear.
-        each: float = 25 if _light(model) else 32 if cost < 300 else 50
+        each: float = 32 if cost < 300 else 50
+        if _light(model) and (Traits(model).nearly_null or not _rooted(model)):
+            each = 25  # the others would reach --ess long before their least number of sweeps
         if model.clock.ties_neighbours and len(model.calibrations) > 1:
             each /= 2  # one node beside a bound lags far behind the rest, and chains are cheap
         pairs, cost = max(options.ess / each, 2), 1.5 * cost

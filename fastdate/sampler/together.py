@@ -14,6 +14,7 @@ from fastdate.machine import one_blas_thread
 from fastdate.prepare.problem import Problem
 from fastdate.sampler.checkpoint import Checkpoint
 from fastdate.sampler.group import Group
+from fastdate.sampler.node_mixing import LEAST_DRAWS
 from fastdate.sampler.pack import Pack, kind, stage, turns
 from fastdate.sampler.run import Hooks, Outcome, Run, Stint
 
@@ -119,7 +120,7 @@ class _Team:
         run = member.run
         member.stint = run.next_stint()
         if member.stint is None:
-            brief = member.seconds < run.hooks.first_save and not run.draws.count
+            brief = member.seconds < run.hooks.first_save and run.draws.count < LEAST_DRAWS
             if not (self.several and brief and run.hooks.interrupted()):
                 self._ended.append((member.number, run.outcome()))
             self.members.remove(member)

@@ -17,6 +17,7 @@ from fastdate.batch import cluster
 from fastdate.sampler.checkpoint import Checkpoint
 
 from support.commands import table
+from support.gene_families import gene
 from support.needs import need
 from support.stopping import contents, differences, fastdate, summary
 
@@ -151,6 +152,18 @@ def test_checkpoints_travel_both_ways(nodes, local, monkeypatch):
     assert sweeps == [stored.count(folder) for folder in stored] and max(sweeps) > 1
     fastdate(*command, code=1)
     assert_equal_to_local("legs")
+
+
+def test_a_bundle_comes_home_whole_or_in_legs(nodes, local, monkeypatch):
+    Path("genes.nwk").write_text("".join(gene(number, tips=6) for number in range(4)))
+    command = ["batch", "genes.nwk", "--outgroup", "A,B", "--sites", 10**5, "--no-report"]
+    command += ["--ess", 10, "--seed", 1]
+    fastdate(*command, "--jobs", 1, "-o", "here")
+    for out, leg in (("whole", cluster._LEG), ("parted", 0.6)):
+        monkeypatch.setattr(cluster, "_LEG", leg)
+        fastdate(*command, "--scheduler", nodes[0], "-o", out)
+        for name in (f"genes_000{number}" for number in range(1, 5)):
+            assert differences(Path("here", name), Path(out, name)) == []
 
 
 def test_runs_that_are_planned_on_the_way_reach_the_workers(nodes, local):

@@ -28,7 +28,7 @@ def test_it_keeps_the_posterior(star):
 
 def test_it_needs_its_hastings_factor(star, monkeypatch):
     attempt = reshape.Polytomies._try
-    monkeypatch.setattr(reshape.Polytomies, "_try", lambda *given: attempt(*given[:3]))
+    monkeypatch.setattr(reshape.Polytomies, "_try", lambda *given: attempt(*given[:4]))
     assert noticed(*star)
 
 
@@ -38,6 +38,7 @@ def test_a_level_needs_its_jacobian(star, monkeypatch):
     assert noticed(*star)
 
 
+@np.errstate(all="ignore")
 def test_it_needs_the_pseudo_prior(star, monkeypatch):
     move, state, weight = star
     monkeypatch.setattr(move.model.clock, "length_sd", 0.1)

@@ -81,7 +81,7 @@ def test_the_scores_stand_for_the_state(name):
     ids=["gaps", "stretch", "unit", "depths", "widths", "split", "distances", "root edge"],
 )
 def test_each_part_of_the_jacobian_is_needed(name, move, lost, monkeypatch):
-    broken, state, weight = move_and_draws(name, move, 4 if "star" in name else 1)
+    broken, state, weight = move_and_draws(name, move, 12 if "star" in name else 1)
     whole = Whitening.log_jacobian
     monkeypatch.setattr(Whitening, "log_jacobian", lambda *given: whole(*given) - lost(*given))
     assert noticed(broken, state, weight)
