@@ -71,7 +71,7 @@ class Arm:
 
     def __init__(self, start, without, seed):
         self.group, self.parts, self.sweeps, self.seconds = copy.deepcopy(start), [], 0, 0
-        self.group.rng = np.random.default_rng(seed)
+        self.group.draw_from(np.random.default_rng(seed))
         for runner in runners(self.group):
             runner.memory["turns"][:, [move.id in without for _, move in runner.steps]] = 0
         self.extend()

@@ -1,6 +1,7 @@
 """The trees of a batch as tasks: which are done already, and how the others are run."""
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -89,9 +90,14 @@ class Trees:
     def packed_tips(self, task: Source) -> int:
         return self._likeness(task)[0]
 
-    def in_order(self, sources: Iterable[Source]) -> list[Source]:
-        """Put trees side by side that are likely to be of one kind."""
-        return sorted(sources, key=self._likeness)
+    def in_order(self, sources: Sequence[Source]) -> list[Source]:
+        """Put trees side by side that are likely to be of one kind. Small bundles come last, to
+        fill the gaps at the end.
+        """
+        likeness = {source.name: self._likeness(source) for source in sources}
+        counts = Counter(tips for tips, _ in likeness.values())
+        counts[0] = len(sources)  # those that cannot pack may be large
+        return sorted(sources, key=lambda s: (-counts[likeness[s.name][0]], likeness[s.name]))
 
     def _likeness(self, source: Source) -> tuple[int, int]:
         """Return the numbers of tips and of null branches, or zeros for a tree that cannot pack."""

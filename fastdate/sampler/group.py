@@ -43,8 +43,12 @@ class Group(Chains):
         moves = [each for path, each in self.learners.items() if path and isinstance(each, Move)]
         self.packs = problem.options.scheme != "paper" and Traits(model).packs
         self.packs &= all(move.packs for move in moves)
-        if self.packs:  # alone too, so that its numbers do not depend on whether it is packed
-            self.streams = Streams([self.rng], len(root_edges))
+        self.draw_from(self.rng)
+
+    def draw_from(self, rng: np.random.Generator) -> None:
+        """If it can be packed, it draws as in a pack even while it is alone."""
+        self.rng = rng
+        self.streams = Streams([rng], len(self.state.age)) if self.packs else rng
 
     def findings(self) -> dict[tuple[str, str], Floats]:
         learners = self.learners.items()

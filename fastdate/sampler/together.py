@@ -21,7 +21,6 @@ from fastdate.sampler.run import Hooks, Outcome, Run, Stint
 _MOST_AGES = 24_000  # in a pack; more would leave the processor's cache, and save no overhead
 _STRIDE = 4  # sweeps; runs wait for each other at its multiples, so that packs can merge
 
-
 _Ending: TypeAlias = tuple[int, Outcome | Exception]
 
 
@@ -84,6 +83,8 @@ def sample_together(requests: Sequence[Request], jobs: int = 1) -> Iterator[_End
 
 
 class _Team:
+    """Whichever runs are furthest behind go next, so that a slow one holds up no other."""
+
     def __init__(self, members: list[_Member]) -> None:
         self.members, self.several = members, len(members) > 1
         self._ended: list[_Ending] = []
@@ -154,18 +155,13 @@ class _Team:
         sweeps = min(sweeps, _STRIDE)
         with _charged(members):
             if groups not in self._packs:
-                kept = {
-                    key: pack for key, pack in self._packs.items() if set(key).isdisjoint(groups)
-                }
-                self._packs = kept | {groups: Pack(groups)}
+                for outdated in [key for key in self._packs if set(key) & set(groups)]:
+                    del self._packs[outdated]
+                self._packs[groups] = Pack(groups)
             pack = self._packs[groups]
-            parts: list[Any] = list(pack.warm_each(sweeps) if warming else pack.sample_each(sweeps))
+            parts: Iterator[Any] = iter((pack.warm_each if warming else pack.sample_each)(sweeps))
         for member in members:
-            member.stint, own, parts = (
-                None,
-                parts[: len(member.groups)],
-                parts[len(member.groups) :],
-            )
+            member.stint, own = None, [next(parts) for _ in member.groups]
             with self._own_work(member):
                 member.run.take(sweeps, own if warming else _thinned(own, member.run))
 
