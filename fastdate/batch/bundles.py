@@ -8,6 +8,7 @@ from itertools import islice, takewhile
 from fastdate.batch.work import Task, Work
 
 _MOST_TIPS, _MOST_TREES = 2000, 48  # in a bundle, which then takes about a minute
+_USUAL_ESS, _USUAL_CHAINS = 200, 16  # with more, fewer trees' draws fit in memory
 
 
 class Bundles:
@@ -20,7 +21,9 @@ class Bundles:
         share = math.ceil((len(self.waiting) + under_way) / max(processes, 1))
         if not (tips := self._tips(self.waiting[0])):
             return [self.waiting.popleft()]
-        most = min(share, _MOST_TREES, _MOST_TIPS // tips)
+        options = self.work.options
+        effort = max(options.ess / _USUAL_ESS, (options.chains or 0) / _USUAL_CHAINS, 1)
+        most = min(share, math.ceil(min(_MOST_TREES, _MOST_TIPS / tips) / effort))
         alike = takewhile(lambda task: self._tips(task) == tips, islice(self.waiting, most))
         return [self.waiting.popleft() for _ in list(alike)]
 

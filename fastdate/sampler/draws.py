@@ -1,11 +1,12 @@
 """The draws of a run, in a store of bounded size."""
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
-from fastdate.arrays import Arrays, Floats, Ints
+from fastdate.arrays import AnyArray, Arrays, Floats, Ints
 from fastdate.model.posterior import Model
 from fastdate.model.state import State
 from fastdate.model.tree_priors.base import tree_length
@@ -71,19 +72,28 @@ class Draws:
         return {key[7:]: self[key] for key in self._store if key.startswith("scalar ")}
 
     def add(self, rows: Arrays) -> None:
-        added = 0
+        end = self.count
         for key, values in rows.items():
-            if key not in self._store:
-                self._store[key] = np.empty((self.capacity, *values.shape[1:]), values.dtype)
-            added = len(values)
-            self._store[key][self.count : self.count + added] = values
-        self.count += added
+            end = self.count + len(values)
+            if key not in self._store or len(self._store[key]) < end:
+                self._grow(key, values, end)
+            self._store[key][self.count : end] = values
+        self.count = end
+
+    def _grow(self, key: str, like: AnyArray, needed: int) -> None:
+        """Small arrays grow in steps, since a bundle holds dozens of stores that are never filled.
+
+        A large one is made whole at once, because a copy would double it for a moment.
+        """
+        large = self.capacity * math.prod(like.shape[1:]) > _CHUNK
+        rows = self.capacity if large else min(2 * needed, self.capacity)
+        grown = np.empty((rows, *like.shape[1:]), like.dtype)
+        if key in self._store:
+            grown[: self.count] = self[key]
+        self._store[key] = grown
 
     def enlarge(self, capacity: int) -> None:
         self.capacity = capacity + capacity % 2
-        for key, values in self._store.items():
-            self._store[key] = np.empty((self.capacity, *values.shape[1:]), values.dtype)
-            self._store[key][: self.count] = values[: self.count]
 
     def make_room(self) -> int:
         """Thin out if full. Returns the sweep at which the store will be full again."""

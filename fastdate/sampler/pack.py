@@ -53,6 +53,9 @@ class Pack(Chains):
         chains = len(groups[0].state.age)
         streams = Streams([each.rng for each in groups], chains)
         super().__init__(Runner(context, recipe), start, streams)
+        for learner in self.learners.values():
+            if isinstance(learner, Context):
+                learner.made.clear()  # this cycle would keep the arrays of many past packs alive
         self.groups = groups
         self._rows = [slice(n * chains, (n + 1) * chains) for n in range(len(groups))]
 

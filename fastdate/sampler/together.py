@@ -3,6 +3,7 @@
 Each run decides for itself as it would alone, and reaches the same numbers.
 """
 
+import gc
 import math
 import time
 from collections.abc import Hashable, Iterator, Sequence
@@ -32,13 +33,20 @@ class Request(NamedTuple):
     resume: Checkpoint | None
 
 
-class _Member:
-    """A run whose clock shows only its own share of the time, for --max-time and for saves."""
+class _Stopwatch:
+    """It shows only a run's own share of the time, for --max-time and for saves."""
 
+    seconds = 0.0
+
+    def __call__(self) -> float:
+        return self.seconds
+
+
+class _Member:
     def __init__(self, number: int, request: Request, jobs: int) -> None:
-        self.number, self.seconds = number, 0.0
+        self.number, self.clock = number, _Stopwatch()
         with _charged([self]):
-            self.run = Run(*request, clock=lambda: self.seconds, jobs=jobs)
+            self.run = Run(*request, clock=self.clock, jobs=jobs)
         self.groups = self.run.workers.local_groups
         kinds = {kind(each) if each.packs and jobs == 1 else None for each in self.groups}
         self.kind = kinds.pop() if len(kinds) == 1 else None
@@ -55,7 +63,7 @@ def _charged(members: Sequence[_Member]) -> Iterator[None]:
     yield
     share = (time.monotonic() - began) / len(members)
     for member in members:
-        member.seconds += share
+        member.clock.seconds += share
 
 
 def sample_together(requests: Sequence[Request], jobs: int = 1) -> Iterator[_Ending]:
@@ -79,7 +87,10 @@ def sample_together(requests: Sequence[Request], jobs: int = 1) -> Iterator[_End
                 continue
             with closing(member.run):
                 yield from _Team([member]).outcomes()
+        packed = len(waiting) > 1
         yield from _Team(waiting).outcomes()
+    if packed:
+        gc.collect()  # groups have cycles, and Python would let several bundles' worth pile up
 
 
 class _Team:
@@ -121,7 +132,7 @@ class _Team:
         run = member.run
         member.stint = run.next_stint()
         if member.stint is None:
-            brief = member.seconds < run.hooks.first_save and run.draws.count < LEAST_DRAWS
+            brief = member.clock() < run.hooks.first_save and run.draws.count < LEAST_DRAWS
             if not (self.several and brief and run.hooks.interrupted()):
                 self._ended.append((member.number, run.outcome()))
             self.members.remove(member)

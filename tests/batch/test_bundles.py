@@ -1,11 +1,16 @@
 """Batches under the default model, whose trees are handed out in bundles and sweep in packs."""
 
 import signal
+from collections import deque
 from pathlib import Path
 
 import pytest
 
 from fastdate.batch import local
+from fastdate.batch.bundles import Bundles
+from fastdate.batch.plan import Batch
+from fastdate.batch.task import Trees
+from fastdate.options import Options
 from fastdate.sampler.chains import Chains
 
 from support.batches import table, write
@@ -67,3 +72,14 @@ def test_the_trees_of_a_dead_helper_are_dated_again_one_by_one(monkeypatch):
     monkeypatch.setattr(local, "_send", send_then_kill)
     fastdate(*command("out", jobs=2))
     assert bundles == [2, 2, 1, 1] and statuses("out") == ["ok"] * 4
+
+
+@pytest.mark.parametrize(
+    ("options", "sizes"),
+    [({}, [48, 48, 4]), ({"ess": 1000}, [10] * 10), ({"clock": "lognormal"}, [1] * 100)],
+)
+def test_bundles_shrink_as_the_draws_grow(options, sizes):
+    write({"many.nwk": gene(0) * 100})
+    batch = Batch(["many.nwk"], Options(sites=500, **options), Path("out"))
+    bundles = Bundles(Trees(batch.shared), deque(batch.todo))
+    assert [len(bundles.take(1, 0)) for _ in sizes] == sizes and not bundles.waiting
