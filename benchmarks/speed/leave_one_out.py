@@ -26,7 +26,7 @@ from fastdate.moves.runner import Runner
 from fastdate.sampler.convergence import diagnose
 from fastdate.sampler.draws import Draws
 from fastdate.sampler.group import Group
-from fastdate.sampler.run import group_sizes
+from fastdate.sampler.sizes import group_sizes
 from fastdate.sampler.start import starting_edges
 
 WINDOWS, FIRST_SWEEPS, FOLDS = (15, 25, 40), 80, 8

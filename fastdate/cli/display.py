@@ -13,7 +13,8 @@ from rich.text import Text
 
 from fastdate.prepare.problem import RELATIVE_UNIT, Problem
 from fastdate.sampler.convergence import RHAT_LIMIT
-from fastdate.sampler.run import Progress, group_sizes
+from fastdate.sampler.run import Progress
+from fastdate.sampler.sizes import group_sizes
 from fastdate.summary.overview import root_entry, root_words
 
 _GENES_AT_ONCE = 100  # between two drawings of their bar

@@ -17,32 +17,30 @@ import numpy as np
 
 from fastdate.arrays import Arrays, Floats
 from fastdate.machine import available_cores, one_blas_thread
-from fastdate.model.posterior import Model
 from fastdate.prepare.problem import Problem
 from fastdate.sampler import advice
-from fastdate.sampler.checkpoint import MIN_CHAINS, Checkpoint, Position
+from fastdate.sampler.checkpoint import Checkpoint, Position
 from fastdate.sampler.convergence import (
     CLADE,
     RHAT_LIMIT,
     ROOT,
-    ROOTED_DRAWS,
     Diagnosis,
     diagnose,
     highest,
-    rare_root,
 )
 from fastdate.sampler.diagnostics import split_rhat
 from fastdate.sampler.draws import Draws
 from fastdate.sampler.identity import fingerprint, model_record
 from fastdate.sampler.node_mixing import LEAST_DRAWS
 from fastdate.sampler.released_rule import diagnose_as_released
+from fastdate.sampler.sizes import group_sizes, store_capacity, warms_quickly
 from fastdate.sampler.start import starting_edges
 from fastdate.sampler.traits import Traits
 from fastdate.sampler.workers import Workers
 
 _WINDOWS = (15, 25, 40, 80, 160, 320, 640, 1280, 2560)  # of warm-up, in sweeps
 _LEAST_WINDOWS = 3
-_LIGHT_TIPS, _LIGHT_WINDOW = 100, 0.6
+_LIGHT_WINDOW = 0.6
 _SETTLED = 1.3  # R-hat within a window
 _PATIENCE = 2500  # sweeps, over all chains, per effective draw, before giving up
 _LEAST_SWEEPS = 60  # before the stopping rule can be trusted
@@ -82,61 +80,6 @@ class Outcome:
     tallies: dict[str, Floats]  # proposals accepted and made; the sum and the number of weights
     checkpoint: Checkpoint
     hopeless: str | None = None  # the quantity that made the run give up, if it did
-
-
-def _rooted(model: Model) -> bool:
-    return bool(model.limits.root_edges.sum() == 1)
-
-
-def _light(model: Model) -> bool:
-    """A small tree that is whitened whole settles at once, and further chains cost little."""
-    plain = len(model.calibrations) < 2 and not model.limits.serial
-    return Traits(model).whitened and plain and model.tree.tip_count < _LIGHT_TIPS
-
-
-def _warms_quickly(model: Model) -> bool:
-    """Among fossils too, a few sweeps may do, unless warm-up has to find the likely roots."""
-    traits = Traits(model)
-    simple = _rooted(model) and not (traits.large or model.limits.serial)
-    return _light(model) or (traits.whitened and simple)
-
-
-def group_sizes(problem: Problem) -> list[int]:
-    """Divide the chains. Small trees share numpy's call overhead; large ones share the cores.
-
-    This must not depend on the machine, because each group has a generator of its own.
-    """
-    options, model = problem.options, problem.model
-    cost = 2 * model.tree.tip_count + model.evidence.cost
-    most = 32
-    if model.free_topology or options.by_douglas:
-        # Each chain has a long warm-up, and most of a proposal's overhead is the group's.
-        most, cost = 4, cost / 2
-    pairs = max(options.ess / 32, 6)
-    if Traits(model).by_trajectory:
-        # R-hat takes a number of sweeps that more chains do not shorten, and gradients are dear.
-        each: float = 32 if cost < 300 else 50
-        if _light(model) and (Traits(model).nearly_null or not _rooted(model)):
-            each = 25  # the others would reach --ess long before their least number of sweeps
-        if model.clock.ties_neighbours and len(model.calibrations) > 1:
-            each /= 2  # one node beside a bound lags far behind the rest, and chains are cheap
-        pairs, cost = max(options.ess / each, 2), 1.5 * cost
-        if model.limits.serial and cost < 4000:  # these need many sweeps, each with much overhead
-            cost = min(cost, 1000)
-    chains = options.chains or 2 * int(min(pairs, most, 4000 / cost))
-    chains = max(chains, MIN_CHAINS)
-    groups = min(chains, 1 if chains * cost < 2400 else 2 if chains * cost < 30_000 else 8)
-    if options.by_douglas and chains * model.evidence.cost > 300:
-        groups = max(groups, 2)  # most proposals prune one chain after another
-    return [len(part) for part in np.array_split(np.arange(chains), groups)]
-
-
-def _capacity(problem: Problem, chains: int, root_probability: float = 1.0) -> int:
-    """Return the draws kept per chain. Half of them can show the ESS asked for in every node."""
-    wanted = problem.options.ess
-    rooted = ROOTED_DRAWS / max(root_probability, rare_root(problem.model.tree.tip_count, wanted))
-    affordable = 4_000_000 // (chains * problem.model.tree.tip_count)
-    return max(math.ceil(max(8, rooted) * wanted / chains), min(affordable, 512), 64)
 
 
 def disagreement(watched: Floats, *, root_is_last: bool) -> Floats:
@@ -225,7 +168,7 @@ class Run:
                 for number, size in enumerate(position.group_sizes)
             ],
         )
-        position.capacity = max(position.capacity, _capacity(problem, self.chains))
+        position.capacity = max(position.capacity, store_capacity(problem, self.chains))
         self.draws = Draws(problem.model, position.capacity)
         if resume:
             tuned = all(workers.each("restore", [(group,) for group in resume.groups]))
@@ -326,7 +269,7 @@ class Run:
     def _window(self) -> int:
         """Return the length of the present window of warm-up."""
         length = self.windows[self.at.window]
-        return math.ceil(_LIGHT_WINDOW * length) if _warms_quickly(self.problem.model) else length
+        return math.ceil(_LIGHT_WINDOW * length) if warms_quickly(self.problem.model) else length
 
     def _end_window(self) -> None:
         at, length, watched = self.at, self._window(), np.concatenate(self.watched).T
@@ -344,7 +287,7 @@ class Run:
         """Enlarge a full store if thinning would leave too few draws with the likeliest root."""
         keys = self.draws.root_keys()
         probability = np.bincount(keys.ravel()).max() / keys.size
-        if (needed := _capacity(self.problem, self.chains, probability)) > self.draws.capacity:
+        if (needed := store_capacity(self.problem, self.chains, probability)) > self.draws.capacity:
             self.draws.enlarge(math.ceil(1.1 * needed))  # with room for the probability to drift
             self.at.capacity = self.draws.capacity
 

@@ -332,7 +332,7 @@ def until(problem, sweeps, saved=None):
 @pytest.fixture
 def small_store(monkeypatch):
     """It is full, and so a slice ends, at 16, 32, 64, ... sweeps. Warm-up is short."""
-    monkeypatch.setattr(run, "_capacity", lambda *_: 16)
+    monkeypatch.setattr(run, "store_capacity", lambda *_: 16)
     monkeypatch.setattr(run, "_WINDOWS", (15, 15))
 
 

@@ -144,7 +144,7 @@ def sizes(monkeypatch):
 def test_runs_end_as_they_would_alone(monkeypatch, sizes):
     """They have two groups each, need different numbers of sweeps, and thin their draws."""
     monkeypatch.setattr(run, "group_sizes", lambda problem: [4, 4])
-    monkeypatch.setattr(run, "_capacity", lambda *_: 26)
+    monkeypatch.setattr(run, "store_capacity", lambda *_: 26)
     problems = [problem_of(n, **ROOTED, sites=10**5, ess=ess) for n, ess in enumerate((10, 30, 50))]
     problems.append(problem_of(3, **ROOTED, clock="lognormal", ess=10))
     outcomes = outcomes_of(problems)

@@ -99,7 +99,7 @@ def test_every_ess_in_the_table_reaches_the_target_from_a_store_that_grows(monke
     def capacity(problem, chains, probability=1.0):
         return int(convergence.ROOTED_DRAWS * 10 / probability / chains)
 
-    monkeypatch.setattr(run, "_capacity", capacity)
+    monkeypatch.setattr(run, "store_capacity", capacity)
     problem = prepare(TREE, Options(**MODEL, sigma=0.8, ess=10, chains=4))
     whole = run.sample(problem, run.Hooks())
     assert whole.stopped is None and whole.draws.capacity > 2 * capacity(problem, 4)

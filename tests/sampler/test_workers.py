@@ -12,7 +12,7 @@ from fastdate.machine import ONE_THREAD
 from fastdate.options import Options
 from fastdate.prepare.problem import prepare
 from fastdate.sampler.group import Group
-from fastdate.sampler.run import group_sizes
+from fastdate.sampler.sizes import group_sizes
 
 from support.commands import write
 from support.harness import FASTA, TREE
