@@ -63,8 +63,7 @@ class Context(Learner):
 
     @property
     def root_moves(self) -> bool:
-        """Whether the root may change its edge."""
-        return bool(self.model.limits.root_edges.sum(axis=1).max() > 1)
+        return self.model.limits.root_moves
 
     @property
     def polytomies(self) -> bool:

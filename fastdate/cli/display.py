@@ -175,7 +175,7 @@ def setting(problem: Problem, *, verbose: bool = False) -> None:
             out.print(f"The lengths are read as {said['lengths']}.")
         return
     table(out, "Model", _model(problem))
-    sampled = problem.model.limits.root_edges.sum() > 1
+    sampled = problem.model.limits.root_moves
     _calibrated_nodes(
         out, problem, f"Where the calibrations land{', at the likeliest root' * int(sampled)}"
     )
@@ -187,11 +187,7 @@ def plan(problem: Problem, folder: Path) -> None:
     tree, rooting, tips = model.tree, problem.best_root, problem.tips
     notes(out, problem.messages.notes)
     polytomies = len(np.unique(tree.group[tree.ends[tree.soft, 0]]))
-    sampled = (
-        "sampled; a first guess is the branch to"
-        if model.limits.root_edges.sum() > 1
-        else "fixed on"
-    )
+    sampled = "sampled; a first guess is the branch to" if model.limits.root_moves else "fixed on"
     rows = [
         ["tree", f"{described['tree']}: {tree.tip_count} tips, {polytomies} polytomies"],
         ["root", f"{sampled} {root_words(root_entry(tree, rooting.edge))}"],

@@ -28,6 +28,11 @@ class Limits(Term):
         self.uncertain = np.flatnonzero((self.tip_low < self.tip_high).any(axis=0))
         self.serial = bool(tip_high.any())
 
+    @property
+    def root_moves(self) -> bool:
+        """Whether the root may change its edge."""
+        return bool(self.root_edges.sum(axis=1).max() > 1)
+
     def log_density(self, state: State) -> Floats:
         valid = (state.duration.min(axis=1) > 0) & of_own_tree(self.root_edges, state.root_edge)
         if len(self.uncertain):

@@ -29,7 +29,7 @@ _REMEDIES = {
 def remedy(quantity: str, model: Model) -> str:
     """Write a sentence on what would make this quantity mix better."""
     found = next((text for start, text in _REMEDIES.items() if quantity.startswith(start)), None)
-    if found is _FIX_ROOT and model.limits.root_edges.sum() == 1:
+    if found is _FIX_ROOT and not model.limits.root_moves:
         found = None
     if quantity.startswith("gap") or quantity in model.tree_prior.implied:
         found = "The tree says little about its prior's parameters. --clock lognormal is faster."

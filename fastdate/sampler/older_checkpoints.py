@@ -88,7 +88,7 @@ def _same_density(saved: Checkpoint, problem: Problem) -> bool:
         return False
     # Only a root that could change its edge had moves for that.
     moved = any("Big Pulley" in key or "Narrow exchange" in key for key in group)
-    if not model.free_topology and moved != (model.limits.root_edges.sum() > 1):
+    if not model.free_topology and moved != model.limits.root_moves:
         return False
     chains, stored = len(state.age), None
     if len(saved.draws.get("posterior", ())):

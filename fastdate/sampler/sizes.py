@@ -13,10 +13,6 @@ from fastdate.sampler.traits import Traits
 _LIGHT_TIPS = 100
 
 
-def _rooted(model: Model) -> bool:
-    return bool(model.limits.root_edges.sum() == 1)
-
-
 def _light(model: Model) -> bool:
     """A small tree that is whitened whole settles at once, and further chains cost little."""
     plain = len(model.calibrations) < 2 and not model.limits.serial
@@ -26,7 +22,7 @@ def _light(model: Model) -> bool:
 def warms_quickly(model: Model) -> bool:
     """Among fossils too, a few sweeps may do, unless warm-up has to find the likely roots."""
     traits = Traits(model)
-    simple = _rooted(model) and not (traits.large or model.limits.serial)
+    simple = not (model.limits.root_moves or traits.large or model.limits.serial)
     return _light(model) or (traits.whitened and simple)
 
 
@@ -45,7 +41,7 @@ def group_sizes(problem: Problem) -> list[int]:
     if Traits(model).by_trajectory:
         # R-hat takes a number of sweeps that more chains do not shorten, and gradients are dear.
         each: float = 32 if cost < 300 else 50
-        if _light(model) and (Traits(model).nearly_null or not _rooted(model)):
+        if _light(model) and (Traits(model).nearly_null or model.limits.root_moves):
             each = 25  # the others would reach --ess long before their least number of sweeps
         if model.clock.ties_neighbours and len(model.calibrations) > 1:
             each /= 2  # one node beside a bound lags far behind the rest, and chains are cheap
