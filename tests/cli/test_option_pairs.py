@@ -3,6 +3,7 @@
 import itertools
 import re
 
+import numpy as np
 import pytest
 
 from fastdate.model.registry import CLOCKS, TREE_PRIORS
@@ -58,12 +59,13 @@ def covering_rows():
         for row in itertools.product(*AXES.values())
         if not any(map(set(row).issuperset, CLASHES))
     ]
-    held = {row: pairs(row) for row in rows}
-    unmet, chosen = set().union(*held.values()), []
-    while unmet:
-        chosen.append(max(rows, key=lambda row: len(held[row] & unmet)))
-        unmet -= held[chosen[-1]]
-    return chosen
+    numbers = {}
+    held = np.array([[numbers.setdefault(p, len(numbers)) for p in pairs(row)] for row in rows])
+    unmet, chosen = np.ones(len(numbers), bool), []
+    while unmet.any():
+        chosen.append(best := unmet[held].sum(axis=1).argmax())
+        unmet[held[best]] = False
+    return [rows[index] for index in chosen]
 
 
 ROWS = covering_rows()

@@ -29,7 +29,8 @@ SMOOTH = [
 
 @cache
 def typical_of(name):
-    move, state, _ = move_and_draws(name, NAME)
+    move, state, _ = move_and_draws(name, NAME, times=0.15)
+    assert len(state.age) >= 200
     return move.typical, first_chains(state, 200)
 
 

@@ -11,12 +11,15 @@ prior; a move that keeps each posterior keeps that too.
 import itertools
 from dataclasses import replace
 from functools import partial
+from unittest import mock
 
 import numpy as np
+from scipy.special import ndtri
 
 from fastdate.approximation.age_gaussian import AgeGaussian
 from fastdate.approximation.context import Context
 from fastdate.approximation.root_peaks import RootPeaks
+from fastdate.model import densities
 from fastdate.model.clocks.marginal import EXPECTED_LENGTH, RATE_SD
 from fastdate.model.priors import parse_prior
 from fastdate.model.state import State, layout_of
@@ -89,6 +92,8 @@ def _flexible_ages(problem, clades, tip_age, fixed_ages, s, rng):
     return age, -0.5 * (np.log(age[:, -1] / usual) / spread) ** 2
 
 
+# The lognormal priors' own quantiles come from a Python loop, which is meant for a few values.
+@mock.patch.object(densities, "_normal_inverse", lambda q, mean, sd: mean + sd * ndtri(q))
 def posterior_draws(
     problem, rng, tries=400_000, keep=6000, log_likelihood=None, marginal=False, draw_rates=None
 ):

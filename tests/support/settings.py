@@ -141,7 +141,7 @@ def problem_of(tree, options):
 def draws(name, marginal=False, times=1):
     """A problem, a state of weighted draws from its posterior, and the weights.
 
-    A factor of small effect takes several `times` the usual draws.
+    A factor of small effect takes several `times` the usual draws, and an identity a fraction.
     """
     return _draws(name, marginal, times)
 
@@ -157,13 +157,17 @@ def _draws(name, marginal, times):
     tries *= 2 if name == "vague tips" else 1  # whose two free dates make the weights uneven
     keep = 4000 if flexible or "sigma_inherited" in problem.model.priors else 6000
     rng = np.random.default_rng(1)
-    return problem, *posterior_draws(problem, rng, times * tries, times * keep, marginal=marginal)
+    tries, keep = round(times * tries), round(times * keep)
+    return problem, *posterior_draws(problem, rng, tries, keep, marginal=marginal)
 
 
 def move_and_draws(name, move, times=1):
     """A move of the setting's schedule or of its `Levels`, the draws to try it on, and weights."""
-    problem, state, weight = draws(name, times=times)
+    problem, state, weight = draws(name, times=min(times, 1))
     if move in (moves := moves_for(problem, state)):
+        if times > 1:  # only now, since an inner move would not use these draws
+            problem, state, weight = draws(name, times=times)
+            moves = moves_for(problem, state)
         return moves[move], state, weight
     _, marginal, weight = draws(name, marginal=True, times=times)
     moves, state = inner_moves(problem, state, marginal)
