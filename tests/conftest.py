@@ -4,12 +4,18 @@ from pathlib import Path
 
 import pytest
 
+from fastdate.machine import keep_freed_memory
 from fastdate.sampler import recipes
 
 from support.needs import need
 from support.stopping import relax, shorten
 
 ROOT = Path(__file__).parent.parent
+
+
+def pytest_configure():
+    """As the command does. The harness makes and frees many large arrays."""
+    keep_freed_memory()
 
 
 def pytest_collection_finish():
